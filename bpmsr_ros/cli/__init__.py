@@ -1,0 +1,1 @@
+"""The ``bpmsr`` command, one file a subcommand."""

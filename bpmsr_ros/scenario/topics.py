@@ -1,0 +1,34 @@
+"""Which topics hold whose position or range, live or in a bag."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from bpmsr_ros.scenario.names import robot_name
+
+
+@dataclass(frozen=True)
+class TopicMap:
+    """A pattern with ``{robot}``, or ``{a}`` and ``{b}``; or an explicit topic-to-robots mapping."""
+
+    pattern: str = ""
+    mapping: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def _regex(self) -> re.Pattern[str]:
+        escaped = re.escape("/" + self.pattern.lstrip("/"))
+        return re.compile(re.sub(r"\\\{(robot|a|b)\\\}", r"(?P<\1>[A-Za-z0-9_]+)", escaped))
+
+    def match(self, topic: str) -> tuple[str, ...] | None:
+        """Return the robot, or the pair, that a topic is about; None if it is not one of ours."""
+        topic = "/" + topic.lstrip("/")
+        if not self.pattern:
+            return self.mapping.get(topic)
+        found = self._regex.fullmatch(topic)
+        if found is None:
+            return None
+        return tuple(robot_name(text) for _, text in sorted(found.groupdict().items()))
+
+    def __str__(self) -> str:
+        return self.pattern or ", ".join(self.mapping)

@@ -1,0 +1,1 @@
+"""Whole fleets in NumPy, without ROS."""
