@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import lz4.frame
 
@@ -14,8 +14,6 @@ if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 # Recordings shrink 2 to 50 times; a run of zeros, 30,000 times.
 MAX_RATIO = 1000
@@ -45,6 +43,7 @@ class Unpacker:
     def __init__(self, source: Path) -> None:
         self._source = source
         self._allowance = FREE_BYTES
+        self._reached_end = False
 
     def block(self, data: bytes, algorithm: str = "zstd") -> bytes:
         """Return a chunk or a message; of one that is cut off, the part that is there."""
@@ -61,10 +60,11 @@ class Unpacker:
                 )
         return b"".join(pieces)
 
-    def file(self, target: BinaryIO) -> None:
-        """Write out the whole source, a zstd file, or as much of it as is there."""
+    def file(self, target: IO[bytes]) -> bool:
+        """Write out as much of the source, a zstd file, as is there. Return whether that is all."""
         with self._source.open("rb") as stream:
             target.writelines(self._expand(iter(partial(stream.read, 1 << 14), b""), "zstd"))
+        return self._reached_end
 
     def _expand(self, inputs: Iterator[bytes], algorithm: str) -> Iterator[bytes]:
         decompressor = _DECOMPRESSORS[algorithm]()
@@ -87,3 +87,4 @@ class Unpacker:
                 data = (decompressor.unused_data or b"") if decompressor.eof else b""
                 if not (piece or data):
                     break
+        self._reached_end = decompressor.eof
