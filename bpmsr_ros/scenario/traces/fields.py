@@ -1,0 +1,118 @@
+"""The fields of each kind of trace, their units, and the headers that people give them."""
+
+import re
+from dataclasses import dataclass
+
+from bpmsr_ros.topology.samples import Kind
+
+FIELDS: dict[Kind, tuple[str, ...]] = {
+    "positions": ("t", "robot", "x", "y", "z"),
+    "ranges": ("t", "a", "b", "range"),
+    "contacts": ("t", "a", "b", "end"),
+}
+ROBOT_FIELDS = ("robot", "a", "b")
+OPTIONAL_FIELDS = ("z", "end")
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
+
+#: For each field, its unit names and their sizes in seconds or metres. A robot has no unit.
+UNITS: dict[str, dict[str, float]] = {
+    **dict.fromkeys(("t", "end"), _SECONDS),
+    **dict.fromkeys(("x", "y", "z", "range"), _METRES),
+    **{field: {} for field in ROBOT_FIELDS},
+}
+
+_UNIT_SPELLINGS = {
+    "s": "secs?|seconds?",
+    "ms": "msecs?|millis(?:ec(?:ond)?s?)?",
+    "us": "[u\u03bc]s(?:ecs?)?|micros(?:ec(?:ond)?s?)?",
+    "ns": "nsecs?|nanos(?:ec(?:ond)?s?)?",
+    "min": "mins|minutes?",
+    "h": "hrs?|hours?",
+    "d": "days?",
+    "m": "met(?:er|re)s?",
+    "cm": "centimet(?:er|re)s?",
+    "mm": "millimet(?:er|re)s?",
+    "km": "kilomet(?:er|re)s?",
+    "ft": "feet|foot",
+    "in": "inch(?:es)?",
+}
+
+# Patterns for a whole header, without its unit, case, spaces and punctuation.
+_WHO = "(?:robot|node|agent|tag|device|vehicle|drone|uav|user|person|id)(?:id|name)?"
+_TIME = (
+    "t|ts|(?:unix|epoch|ros|sim|elapsed|header|date)?(?:time|timestamp|stamp)(?:utc)?"
+    "|epoch|elapsed|seconds"
+)
+_HEADERS = {
+    "t": _TIME,
+    "start": f"{_TIME}|(?:t|time)?(?:start|begin|onset)(?:time)?",
+    "end": "(?:t|time)?(?:end|stop|finish|until)(?:time)?|(?:contact)?duration|dur",
+    "robot": f"{_WHO}|name",
+    "a": f"(?:{_WHO})?[ai](?:id)?|{_WHO}(?:1(?:id)?)?"
+    f"|(?:from|src|source|sender|tx|initiator|observer|self)(?:{_WHO})?",
+    "b": f"(?:{_WHO})?[bj](?:id)?|{_WHO}2(?:id)?"
+    f"|(?:to|dst|dest|destination|target|receiver|rx|responder|peer|other|neighbou?r|anchor)"
+    f"(?:{_WHO})?",
+    "range": "range|distance|dist|d",
+    **{
+        axis: f"(?:p|t|pos|pose|loc|location|coord|.*position|.*translation)?{axis}"
+        f"|{axis}(?:pos|position|coord|coordinate)"
+        for axis in "xyz"
+    },
+}
+# Headers that probably mean the field, and count only where no header surely does.
+_LIKELY_HEADERS = {
+    "t": ".*(?:time|stamp)|date",
+    "range": "(?!min|max).*(?:range|distance|dist)",
+    "z": "height|alt|altitude|elevation|up",
+}
+_BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\])]*)[\])]\s*")
+_NO_UNIT = re.compile(r"|-|#|utc|gmt|local|iso.*|unix|epoch|.*(?:yy|h:m).*")
+
+
+@dataclass(frozen=True)
+class Label:
+    """A header, read as a candidate for one field."""
+
+    key: str  # lower case, letters and digits only, without the unit
+    unit: str | None  # as written, so possibly not a unit of the field
+
+
+def read_label(header: str, field: str) -> Label:
+    """Split ``Time [msec]``, ``x (m)``, ``range_cm``, ``t/s`` or ``timeMs`` into name and unit."""
+    bracketed = _BRACKETED.fullmatch(header)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bracketed[1] if bracketed else header)
+    words = re.findall(r"[^\W_]+", name.casefold())
+    unit = None
+    if bracketed and not _NO_UNIT.fullmatch(bracketed[2].strip().casefold()):
+        unit = bracketed[2].strip()
+    elif len(words) > 1 and unit_name(words[-1], field):
+        unit = words.pop()
+        if len(words) > 1 and words[-1] == "in":
+            words.pop()
+    return Label("".join(words), unit)
+
+
+def unit_name(text: str, field: str) -> str | None:
+    """Return the key of ``UNITS[field]`` that ``text`` spells, if any."""
+    word = text.strip().casefold()
+    for name in UNITS[field]:
+        if word == name or re.fullmatch(_UNIT_SPELLINGS.get(name, name), word):
+            return name
+    return None
+
+
+def surely_means(header: str, field: str, kind: Kind) -> bool:
+    pattern = _HEADERS["start" if (kind, field) == ("contacts", "t") else field]
+    return re.fullmatch(pattern, read_label(header, field).key) is not None
+
+
+def probably_means(header: str, field: str) -> bool:
+    pattern = _LIKELY_HEADERS.get(field)
+    return pattern is not None and re.fullmatch(pattern, read_label(header, field).key) is not None
+
+
+def is_duration(header: str) -> bool:
+    return re.search("duration|^dur$|length", read_label(header, "end").key) is not None

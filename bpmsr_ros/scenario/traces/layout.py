@@ -1,0 +1,165 @@
+"""How a file is laid out: its separator, its header, and where the samples start."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from bpmsr_ros.scenario.traces.fields import unit_name
+
+SPACES = " "  # as a separator: any run of blanks
+COMMENT_MARKS = ("#", "%", "//")
+HEAD_LINES = 200  # lines in which the samples must start, not counting comments
+
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier one wins a tie
+_SAMPLE_LINES = 12
+_DECLARATION = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_BLANK = re.compile(r'[\s,;|"]*|[\s,;|+:]*[-=]{3}[-=\s,;|+:]*')
+_COMMENT_LEAD = re.compile(r"^\s*[#%/]+ *(?:[A-Za-z]+: +)?")
+_VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?|[\d./-]*[T ]?\d\d?:\d\d.*")
+# Between blanks, these stay in one piece: "a b", a date with its time, and `x [m]`.
+_WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d?:\S+|\S+(?: [\[(][^\s\])]+[\])])?)')
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headers: tuple[str, ...]  # empty where the file has none
+    units: tuple[str, ...]  # from a row of units below the header, else empty
+    width: int
+    header_line: int  # that of the first sample where there is no header
+    first_line: int
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[str]
+
+    def shape(self) -> tuple[bool, ...]:
+        """Which cells hold a number or a time, up to the last cell that holds anything."""
+        return tuple(_VALUE.fullmatch(cell) is not None for cell in _trimmed(self.cells))
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS)
+
+
+def is_blank(line: str) -> bool:
+    """Tell a line that is empty, only separators, or a rule such as ``-----``."""
+    return _BLANK.fullmatch(line) is not None
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [inner or word for inner, word in _WORD.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # an overlong field: no header, and `table` reports it in a sample
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(lines: list[str], is_known: Callable[[str], bool]) -> Layout | None:
+    """Work out the layout from a file's first lines, or return None if they hold no sample.
+
+    Titles can look like anything, so the lines at the end of the head show what a sample looks
+    like, and the header is sought above the first line that looks the same.
+    """
+    declared = _DECLARATION.fullmatch(lines[0]) if lines else None
+    filled = (
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if not (is_blank(line) or is_comment(line) or (declared and number == 1))
+    )
+    head = list(islice(filled, HEAD_LINES))
+    tail = head[-_SAMPLE_LINES:]
+    separator = declared[1] if declared else max(_SEPARATORS, key=lambda s: _values(tail, s))
+    shape = _usual_shape([_row(*entry, separator) for entry in tail])
+    if not shape:
+        return None
+    rows = []
+    for entry in head:
+        rows.append(_row(*entry, separator))
+        if rows[-1].shape() == shape:
+            break
+    sample = rows[-1]
+    header = _find_header(lines, sample, separator, is_known)
+    if header is None:
+        # A row with a gap differs in shape, but is a sample all the same.
+        first = next(row for row in rows if _resembles(row, sample))
+        return Layout(separator, (), (), len(sample.cells), first.line, first.line)
+    below = next(row for row in rows if row.line > header.line)
+    units = _units(below)
+    start = (below if units else header).line + 1
+    return Layout(separator, tuple(header.cells), units, len(header.cells), header.line, start)
+
+
+def _row(number: int, line: str, separator: str) -> _Row:
+    return _Row(number, split_line(line, separator))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _values(lines: list[tuple[int, str]], separator: str) -> int:
+    """Count the values that a separator sets free. A wrong one leaves them stuck together."""
+    shapes = (_row(*entry, separator).shape() for entry in lines)
+    return sum(sum(shape) for shape in shapes if len(shape) > 1)
+
+
+def _usual_shape(rows: list[_Row]) -> tuple[bool, ...]:
+    counts = Counter(row.shape() for row in reversed(rows))
+    shapes = [shape for shape in counts if len(shape) > 1 and any(shape)]
+    # Width counts double, so that in a tiny file a few `key,value` titles do not outvote it.
+    return max(shapes, key=lambda shape: counts[shape] * len(shape) ** 2, default=())
+
+
+def _resembles(row: _Row, sample: _Row) -> bool:
+    shape = row.shape()
+    pairs = zip_longest(shape, sample.shape(), fillvalue=False)
+    return len(shape) > 1 and _fits(row.cells, sample) and any(a and b for a, b in pairs)
+
+
+def _fits(cells: list[str], sample: _Row) -> bool:
+    return len(_trimmed(sample.cells)) <= len(cells) and len(_trimmed(cells)) <= len(sample.cells)
+
+
+def _find_header(
+    lines: list[str], sample: _Row, separator: str, is_known: Callable[[str], bool]
+) -> _Row | None:
+    """Return the line above ``sample`` that names the most fields."""
+    best, best_rank = None, (0, False)
+    for number in range(max(1, sample.line - 2 * HEAD_LINES), sample.line):
+        line = lines[number - 1]
+        if is_blank(line):
+            continue
+        commented = is_comment(line)
+        # A comment is typed by hand, and need not use the samples' separator.
+        for candidate in (separator, *_SEPARATORS) if commented else (separator,):
+            row = _row(number, _COMMENT_LEAD.sub("", line), candidate)
+            known = sum(map(is_known, row.cells))
+            fits = _fits(row.cells, sample)
+            if commented:
+                plausible = fits and known >= 2
+            elif any(row.shape()):
+                plausible = known >= 3
+            else:
+                plausible = known >= 2 or (fits and len(row.shape()) > 1 and not _units(row))
+            rank = (known, not commented)
+            # A repeat must not replace the header, or the samples between them would be lost.
+            if plausible and rank >= best_rank and (best is None or row.cells != best.cells):
+                best, best_rank = row, rank
+                break
+    return best
+
+
+def _units(row: _Row) -> tuple[str, ...]:
+    """Return the cells of a row such as ``s,,,m``, or nothing if it is no row of units."""
+    cells = tuple(cell.strip("[]()") for cell in row.cells)
+    if any(row.shape()) or not any(unit_name(cell, "t") for cell in cells):
+        return ()
+    return tuple("" if cell == "-" else cell for cell in cells)
