@@ -4,7 +4,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from bpmsr_ros.bags import layout
+from bpmsr_ros.bags import detect
 from bpmsr_ros.bags.compression import DamagedError, Unpacker
 from bpmsr_ros.bags.mcap_file import McapFile
 from bpmsr_ros.bags.metadata import Metadata
@@ -19,7 +19,7 @@ def choose_files(folder: Path, metadata: Metadata | None) -> tuple[list[Path], l
     listed = dict.fromkeys(metadata.file_names if metadata else ())
     present: dict[str, Path] = {}
     # Playing a compressed bag leaves an unpacked twin beside each file. Read one of the two.
-    for file in layout.storage_files(folder):
+    for file in detect.storage_files(folder):
         if file.name in listed or _unpacked_name(file.name) not in present:
             present[_unpacked_name(file.name)] = file
     if not present:
@@ -40,17 +40,17 @@ def choose_files(folder: Path, metadata: Metadata | None) -> tuple[list[Path], l
 def open_storage(source: Path, scratch: Path) -> Storage:
     """Open a file, or raise DamagedError if nothing in it is a bag's."""
     path, is_whole = source, True
-    if layout.first_bytes(source).startswith(layout.ZSTD_MAGIC):
+    if detect.first_bytes(source).startswith(detect.ZSTD_MAGIC):
         with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as target:
             path = Path(target.name)
             is_whole = Unpacker(source).file(target)
-    magic = layout.first_bytes(path)
+    magic = detect.first_bytes(path)
     storage: Storage
-    if magic.startswith(layout.MCAP_MAGIC):
+    if magic.startswith(detect.MCAP_MAGIC):
         storage = McapFile(path, source)
-    elif magic.startswith(layout.SQLITE_MAGIC):
+    elif magic.startswith(detect.SQLITE_MAGIC):
         storage = SqliteFile(path, source, scratch)
-    elif magic.startswith(layout.ROS1_MAGIC):
+    elif magic.startswith(detect.ROS1_MAGIC):
         raise InputError(
             f"{source}: a ROS 1 bag; convert it with 'rosbags-convert --src BAG --dst FOLDER'"
         )
@@ -66,7 +66,7 @@ def _unpacked_name(name: str) -> str:
 
 
 def _why_no_files(folder: Path) -> str:
-    inside = [str(path) for path in sorted(folder.iterdir())[:100] if layout.is_bag(path)]
-    inside = [path for path in inside if not path.endswith(layout.METADATA_NAME)]
+    inside = [str(path) for path in sorted(folder.iterdir())[:100] if detect.is_bag(path)]
+    inside = [path for path in inside if not path.endswith(detect.METADATA_NAME)]
     hint = f"; did you mean {listing(inside, 3)}?" if inside else ""
     return f"not a ROS 2 bag: the folder holds no .mcap or .db3 file{hint}"

@@ -13,8 +13,8 @@ from typing import Any
 
 from bpmsr_ros.bags.compression import DamagedError, Unpacker
 from bpmsr_ros.bags.decoding import Decoder
+from bpmsr_ros.bags.detect import METADATA_NAME, ZSTD_MAGIC
 from bpmsr_ros.bags.files import choose_files, open_storage
-from bpmsr_ros.bags.layout import METADATA_NAME, ZSTD_MAGIC
 from bpmsr_ros.bags.metadata import Metadata, MetadataError, read_metadata
 from bpmsr_ros.bags.storage import Channel, Record, Storage
 from bpmsr_ros.errors import InputError

@@ -16,6 +16,8 @@ from bpmsr_ros.bags.storage import Channel, Record
 _TABLES = {"topics": "id, name, type", "messages": "id, topic_id, timestamp, data"}
 _IS_MESSAGE = "typeof(timestamp) = 'integer' AND typeof(data) = 'blob'"
 _MAX_GAP_ROWS = 2**32
+# SQLite's error message may quote damaged text, which Python then fails to decode.
+_DAMAGE = (sqlite3.DatabaseError, UnicodeDecodeError)
 
 
 class SqliteFile:
@@ -30,7 +32,7 @@ class SqliteFile:
             if self._path.stat().st_size % _page_size(self._path):
                 raise sqlite3.DatabaseError  # SQLite would pad the last page with zeros.
             self._survey()
-        except sqlite3.DatabaseError:
+        except _DAMAGE:
             self._salvage()
 
     def records(self, channels: Collection[Channel]) -> Iterator[Record]:
@@ -49,7 +51,7 @@ class SqliteFile:
                             last = (time, row_id)
                             yield time, wanted[topic_id], data
                 return
-            except sqlite3.DatabaseError as error:
+            except _DAMAGE as error:
                 # The survey read neither the time index nor large payloads. Resume on a copy.
                 if self._is_salvaged:
                     raise DamagedError from error
@@ -110,7 +112,7 @@ class SqliteFile:
                     new.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
                 new.execute("CREATE INDEX by_time ON messages (timestamp, id)")
                 new.commit()
-        except sqlite3.DatabaseError as error:
+        except _DAMAGE as error:
             raise DamagedError from error
         damaged.unlink()
         self._survey()
@@ -155,7 +157,7 @@ def _reachable_rows(database: sqlite3.Connection, select: str) -> Iterator[tuple
     while stride < _MAX_GAP_ROWS:
         # The cursor reads one row ahead and so drops the last before the damage: ask for it alone.
         for condition in ("id >= ? ORDER BY id", "id = ?"):
-            with suppress(sqlite3.DatabaseError, OverflowError):
+            with suppress(*_DAMAGE, OverflowError):
                 for row in database.execute(f"{select} WHERE {condition}", (next_id,)):
                     if not isinstance(row[0], int) or row[0] < next_id:
                         raise sqlite3.DatabaseError
