@@ -11,14 +11,20 @@ from bpmsr_ros.scenario.traces.fields import unit_name
 
 SPACES = " "  # as a separator: any run of blanks
 COMMENT_MARKS = ("#", "%", "//")
-HEAD_LINES = 200  # lines in which the samples must start, not counting comments
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
 
+_HEAD_LINES = 200  # the samples must start within these, not counting comments
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier one wins a tie
 _SAMPLE_LINES = 12
-_DECLARATION = re.compile(r'"?sep=(.)"?[\s,;]*', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([\t;,| :^~])"?[\s,;]*', re.IGNORECASE)
 _BLANK = re.compile(r'[\s,;|"]*|[\s,;|+:]*[-=]{3}[-=\s,;|+:]*')
 _COMMENT_LEAD = re.compile(r"^\s*[#%/]+ *(?:[A-Za-z]+: +)?")
-_VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?|[\d./-]*[T ]?\d\d?:\d\d.*")
+_VALUE = re.compile(
+    r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?"
+    r"|\d+[-/]\d+[-/]\d+"
+    r"|(?:[\d./-]+[Tt ] *)?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)? ?[A-Za-z]{0,4}(?:[-+][\d:]+)?"
+)
+_PUNCTUATION = re.compile(r"[;|]|,(?!\d)|[^\d\s-],")  # anything but a decimal comma
 # Between blanks, these stay in one piece: "a b", a date with its time, and `x [m]`.
 _WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d?:\S+|\S+(?: [\[(][^\s\])]+[\])])?)')
 
@@ -40,11 +46,12 @@ class _Row:
 
     def shape(self) -> tuple[bool, ...]:
         """Which cells hold a number or a time, up to the last cell that holds anything."""
-        return tuple(_VALUE.fullmatch(cell) is not None for cell in _trimmed(self.cells))
+        return tuple(map(_is_value, _trimmed(self.cells)))
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS)
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not line.startswith(SPREADSHEET_ERRORS)
 
 
 def is_blank(line: str) -> bool:
@@ -74,9 +81,9 @@ def find_layout(lines: list[str], is_known: Callable[[str], bool]) -> Layout | N
         for number, line in enumerate(lines, 1)
         if not (is_blank(line) or is_comment(line) or (declared and number == 1))
     )
-    head = list(islice(filled, HEAD_LINES))
+    head = list(islice(filled, _HEAD_LINES))
     tail = head[-_SAMPLE_LINES:]
-    separator = declared[1] if declared else max(_SEPARATORS, key=lambda s: _values(tail, s))
+    separator = declared[1] if declared else _separator([line for _, line in tail])
     shape = _usual_shape([_row(*entry, separator) for entry in tail])
     if not shape:
         return None
@@ -105,10 +112,24 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
-def _values(lines: list[tuple[int, str]], separator: str) -> int:
-    """Count the values that a separator sets free. A wrong one leaves them stuck together."""
-    shapes = (_row(*entry, separator).shape() for entry in lines)
-    return sum(sum(shape) for shape in shapes if len(shape) > 1)
+def _separator(lines: list[str]) -> str:
+    """Return the separator that sets most values free. A wrong one leaves them stuck together."""
+
+    def values(separator: str) -> int:
+        by_width: Counter[int] = Counter()
+        for line in lines:
+            # Blanks in a line with other separators belong to a note, whatever numbers it has.
+            if separator != SPACES or not _PUNCTUATION.search(line):
+                cells = split_line(line, separator)
+                if len(cells) > 1:
+                    by_width[len(cells)] += sum(map(_is_value, cells))
+        return max(by_width.values(), default=0)
+
+    return max(_SEPARATORS, key=values)
+
+
+def _is_value(cell: str) -> bool:
+    return _VALUE.fullmatch(cell) is not None
 
 
 def _usual_shape(rows: list[_Row]) -> tuple[bool, ...]:
@@ -133,7 +154,7 @@ def _find_header(
 ) -> _Row | None:
     """Return the line above ``sample`` that names the most fields."""
     best, best_rank = None, (0, False)
-    for number in range(max(1, sample.line - 2 * HEAD_LINES), sample.line):
+    for number in range(max(1, sample.line - 2 * _HEAD_LINES), sample.line):
         line = lines[number - 1]
         if is_blank(line):
             continue

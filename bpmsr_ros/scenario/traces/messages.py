@@ -1,7 +1,7 @@
 """What the reader tells the user: a refusal at once, and warnings summed over all files."""
 
-import logging
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,8 +38,8 @@ class Notices:
         self._first.setdefault(text, place)
         self._rows[text] += rows
 
-    def log(self) -> None:
+    def messages(self) -> Iterator[str]:
         for text, place in self._first.items():
             count = self._rows[text]
-            rows = "1 row" if count == 1 else f"{count:,} rows (the first is here)"
-            logging.getLogger(__name__).warning("%s: %s", place, text.replace("{rows}", rows))
+            rows = "1 row" if count == 1 else f"{count:,} rows, starting here,"
+            yield f"{place}: {text.replace('{rows}', rows)}"

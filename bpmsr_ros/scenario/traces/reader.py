@@ -1,5 +1,6 @@
 """The files of a trace, joined on one time axis."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -41,7 +42,7 @@ def read_trace(
         raise InputError(f"{kind}: no trace file is given")
     notices = Notices()
     reader = RecordReader(paths, request, notices)
-    records = _gather(reader, paths, kind)
+    records = _gather(reader, paths, kind, notices)
     records, names = _renumbered(records, list(reader.roster.indices))
     records, repeated = _sorted(records, kind, len(names))
     _refuse_two_clocks(records, paths, reader.clock.notation)
@@ -56,7 +57,8 @@ def read_trace(
         )
     if repeated.any():
         records = records.take(~repeated)
-    notices.log()
+    for message in notices.messages():
+        logging.getLogger(__name__).warning(message)
 
     times = (records.times - records.times[0]) / SECOND
     values = records.values
@@ -66,12 +68,12 @@ def read_trace(
     return Samples(kind, names, times, records.who, values)
 
 
-def _gather(reader: RecordReader, paths: Sequence[Path], kind: Kind) -> Records:
+def _gather(reader: RecordReader, paths: Sequence[Path], kind: Kind, notices: Notices) -> Records:
     parts = [part for file in range(len(paths)) for part in reader.read(file)]
     if not any(len(part.times) for part in parts):
         needed = ", ".join(field for field in FIELDS[kind] if field not in OPTIONAL_FIELDS)
         cause = (
-            "every row has an empty, NaN or impossible value; fill or delete an empty column"
+            f"{listing(notices.messages(), 3)}; correct the rows, or delete an empty column"
             if parts
             else f"expected a header and rows of {needed}, with a number or date as the time"
         )

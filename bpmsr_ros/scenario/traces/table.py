@@ -13,6 +13,7 @@ from bpmsr_ros.arrays import Ints
 from bpmsr_ros.scenario.traces.layout import (
     COMMENT_MARKS,
     SPACES,
+    SPREADSHEET_ERRORS,
     Layout,
     is_blank,
     is_comment,
@@ -23,8 +24,8 @@ from bpmsr_ros.scenario.traces.text import Chunk
 
 #: How loggers, pandas, R and spreadsheets write a gap, in lower case.
 GAPS = frozenset(
-    ("", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none")
-)
+    ("", "-", "--", "?", "nan", "-nan", "na", "n/a", "<na>", "nat", "null", "none")
+) | {error.casefold() for error in SPREADSHEET_ERRORS}
 
 _BLOCK_ROWS = 4096
 _CUT_OFF = "left out the last line, which is cut off"
@@ -162,11 +163,11 @@ class Table:
                 f"{counts}, and blanks do not show which is missing; "
                 "write nan for a gap, or start the line with # if it is no sample"
             )
-        self._notices.add(place, "took the last cells of {rows} as empty: there are too few", 1)
+        self._notices.add(place, "filled up {rows} with empty cells at the end", 1)
         return cells + [""] * (width - len(cells))
 
 
 def _plain_rows(chunk: Chunk, separator: str) -> Iterator[_Row]:
     for number, line in enumerate(chunk.lines, chunk.first):
-        if not (is_blank(line) or is_comment(line)):
+        if line and not (is_blank(line) or is_comment(line)):
             yield number, split_line(line, SPACES) if separator == SPACES else line.split(separator)

@@ -16,7 +16,7 @@ MAX_CHARACTERS = 2 << 30  # a file, after gzip
 MAX_LINE_LENGTH = 1 << 20
 # Logs shrink by 3 to 30 times, and a gzip bomb by about 1,000. A small file may do as it likes.
 MAX_EXPANSION = 200
-FREE_EXPANSION = 8 << 20
+FREE_EXPANSION = 2 << 20
 
 _CHUNK = 1 << 18  # characters; the cells of a larger piece fall out of the processor's cache
 _GZIP = b"\x1f\x8b"
