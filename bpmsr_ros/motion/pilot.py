@@ -1,0 +1,45 @@
+"""One robot's driving: the latest poses and estimate in, a twist out, and a stop when in doubt."""
+
+import numpy as np
+
+from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.controller import Controller
+from bpmsr_ros.motion.kinematics import compose
+
+
+class Pilot:
+    """``origins`` holds the pose in the world at which each robot's odometry reads zero."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        place: int,
+        offset: Floats,
+        origins: Floats,
+        timeouts: dict[str, float],
+    ) -> None:
+        self._controller, self._place, self._offset = controller, place, offset
+        self._origins, self._timeouts = origins, timeouts
+        # A robot that falls silent most likely still stands where it was last seen.
+        self._odometry = np.full(origins.shape, np.nan)
+        self._center = np.zeros(2)
+        self._times = dict.fromkeys(timeouts, -np.inf)
+
+    def see(self, place: int, pose: Floats, now: float) -> None:
+        if np.isfinite(pose).all():
+            self._odometry[place] = pose
+            if place == self._place:
+                self._times["odometry"] = now
+
+    def aim(self, center: tuple[float, ...], now: float) -> None:
+        self._center, self._times["estimate"] = np.array(center), now
+
+    def stale(self, now: float) -> list[str]:
+        """Return the inputs that are too old to drive by, or from before the clock jumped back."""
+        return [k for k, then in self._times.items() if not 0 <= now - then <= self._timeouts[k]]
+
+    def twist(self, now: float) -> Floats:
+        if self.stale(now):
+            return np.zeros(3)
+        poses, goal = compose(self._origins, self._odometry), self._center + self._offset
+        return np.asarray(self._controller.twists(poses, np.array([self._place]), goal[None])[0])

@@ -1,0 +1,126 @@
+"""What robots say to each other, as plain values. ``wire`` turns them into ROS messages."""
+
+from dataclasses import dataclass
+
+Vector = tuple[float, ...]
+
+#: The round of the messages that prove each connection before a fleet starts.
+HELLO = -1
+#: Signs neighbour lists, references and the start. The hyphen keeps it from being a robot's name.
+OPERATOR = "fleet-operator"
+
+
+@dataclass(frozen=True, slots=True)
+class Activation:
+    """The sender is active in this round. An empty addressee means whoever hears it."""
+
+    sender: str
+    round: int
+    addressee: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """The sender's value in this round, the paper's x[t].
+
+    ``life`` changes when a robot restarts or its clock runs backwards. Only then may an honest
+    robot send two values for one round, and the audit must be able to tell that from a lie.
+    """
+
+    sender: str
+    round: int
+    values: Vector
+    addressee: str = ""
+    life: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbors:
+    """Whom the addressee hears in this round, and who else is near enough to be heard soon."""
+
+    sender: str
+    round: int
+    addressee: str
+    hears: tuple[str, ...]
+    near: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """A live reference for the leaders."""
+
+    sender: str
+    round: int
+    values: Vector
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A robot's value when the round ended, for applications."""
+
+    sender: str
+    round: int
+    active: bool
+    values: Vector
+
+
+@dataclass(frozen=True, slots=True)
+class RoundResult:
+    """All that went into a robot's round, in order of arrival, and what came out."""
+
+    sender: str
+    round: int
+    life: int
+    active: bool
+    before: Vector
+    after: Vector
+    votes: tuple[str, ...] = ()
+    inputs: tuple[tuple[str, Vector], ...] = ()
+    dropped: tuple[tuple[str, int], ...] = ()  # how many messages, for each reason
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """A robot's account of itself, for the supervisor and ``bpmsr doctor``."""
+
+    sender: str
+    round: int
+    run: str
+    settings: str  # digest of what all robots must agree on
+    roster: str  # digest of the public keys, or empty without keys
+    ready: bool  # it has heard from all that it subscribes to
+    clock: float  # seconds, on its ROS clock
+    slowest: float  # seconds into a round at which the last message came, since the last status
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """When round 0 begins. ``round`` counts starts: a simulation that is reset starts again."""
+
+    sender: str
+    round: int
+    run: str
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Measurements:
+    """The positions or ranges from which a round's graph was derived, kept for replay."""
+
+    sender: str
+    round: int
+    positions: tuple[tuple[str, Vector], ...] = ()
+    ranges: tuple[tuple[str, str, float], ...] = ()
+
+
+Message = (
+    Activation
+    | State
+    | Neighbors
+    | Reference
+    | Estimate
+    | RoundResult
+    | Status
+    | Start
+    | Measurements
+)

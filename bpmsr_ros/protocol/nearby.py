@@ -1,0 +1,28 @@
+"""Whom a robot subscribes to: those it hears or may soon hear, and for a while after."""
+
+from collections.abc import Container, Iterable
+
+#: Seconds. Discovery is dear, so a robot at the edge of range should not cause it over and over.
+LINGER = 5.0
+
+
+class Nearby:
+    def __init__(self, own: str, fleet: Container[str]) -> None:
+        self._own, self._fleet = own, fleet
+        self._last_named: dict[str, float] = {}
+        self._latest = 0.0
+
+    def add(self, names: Iterable[str], now: float) -> list[str]:
+        """Note that these are near, and return those that were not."""
+        named = dict.fromkeys([n for n in names if n in self._fleet and n != self._own], now)
+        new = [name for name in named if name not in self._last_named]
+        self._last_named |= named
+        self._latest = now
+        return new
+
+    def expire(self) -> list[str]:
+        """Forget and return those that later lists have long left out. Silence expires no one."""
+        gone = [name for name, then in self._last_named.items() if self._latest - then > LINGER]
+        for name in gone:
+            del self._last_named[name]
+        return gone

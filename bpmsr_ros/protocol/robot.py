@@ -1,0 +1,232 @@
+"""A normal robot's state machine: Algorithm 1 of the paper, and the other algorithms beside it.
+
+The caller says when a round begins and ends, hands over what arrives, and sends what comes back.
+
+Invariants:
+- A sender has one vote and one value a round. The first valid one stands.
+- A vote counts only with its sender's value, so an active follower holds 2F+1 values.
+- Nothing counts before the round's neighbour list has come, and then only from those on it.
+- Messages are held for this round and the next, so memory is bounded by the fleet's size.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, field
+
+from bpmsr_ros.protocol.messages import Activation, Message, Neighbors, RoundResult, State, Vector
+from bpmsr_ros.protocol.reference import sent_in
+from bpmsr_ros.protocol.rules import certify, trimmed_mean
+from bpmsr_ros.protocol.settings import Settings
+
+
+def is_valid(values: Vector, dimension: int) -> bool:
+    return len(values) == dimension and all(map(math.isfinite, values))
+
+
+class Robot:
+    """What leaders, followers and adversaries have in common: a name and a round."""
+
+    def __init__(self, name: str, life: int) -> None:
+        self.name = name
+        self.life = life
+        self.round = -1
+        #: Messages refused in this round, by reason. The caller adds those it refuses itself.
+        self.dropped: Counter[str] = Counter()
+
+    def begin(self, round_: int) -> list[Message]:
+        """Enter a round, which need not be the next, and return what to send."""
+        if round_ <= self.round:
+            self.life += 1
+        self.round = round_
+        return []
+
+    def receive(self, message: Message) -> list[Message]:
+        """Take one message, and return what to send because of it."""
+        return []
+
+    def end(self) -> RoundResult | None:
+        """Close the round with what has arrived. None if the robot has nothing to account for."""
+        return None
+
+    def _share(self, values: Vector) -> list[Message]:
+        return [
+            Activation(self.name, self.round),
+            State(self.name, self.round, values, life=self.life),
+        ]
+
+    def _take_dropped(self) -> tuple[tuple[str, int], ...]:
+        counts = tuple(self.dropped.items())
+        self.dropped.clear()
+        return counts
+
+
+class Leader(Robot):
+    """Always active, with x[t+1] = reference(t). Silent while there is no reference yet."""
+
+    def __init__(self, name: str, reference: Callable[[int], Vector | None], life: int = 0) -> None:
+        super().__init__(name, life)
+        self._reference = reference
+        self.state: Vector | None = None
+
+    def begin(self, round_: int) -> list[Message]:
+        if self.state is None or round_ != self.round + 1:
+            self.state = sent_in(self._reference, round_)
+        super().begin(round_)
+        return [] if self.state is None else self._share(self.state)
+
+    def end(self) -> RoundResult | None:
+        before, after = self.state, self._reference(self.round)
+        self.state = after
+        if before is None or after is None:
+            return None
+        return RoundResult(
+            self.name, self.round, self.life, True, before, after, dropped=self._take_dropped()
+        )
+
+
+@dataclass(slots=True)
+class _Inbox:
+    """One round's messages. The dicts keep the order of arrival."""
+
+    hears: Container[str] | None = None
+    votes: dict[str, None] = field(default_factory=dict)
+    values: dict[str, Vector] = field(default_factory=dict)
+
+
+class Follower(Robot):
+    """A follower. With ``hears_all``, the radio decides and no neighbour list is awaited."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        state: Vector,
+        fleet: Container[str],
+        life: int = 0,
+        hears_all: bool = False,
+    ) -> None:
+        super().__init__(name, life)
+        self.settings = settings
+        self.state = state
+        self.active = False
+        self._fleet = fleet
+        self._default_hears = fleet if hears_all else None
+        self._open = False
+        self._now = _Inbox()
+        self._next = _Inbox(self._default_hears)
+        # What counts towards the update. With a window, it outlives the round.
+        self._voters: set[str] = set()
+        self._heard: dict[str, tuple[int, Vector]] = {}
+        self._support = 0
+        self._certified = state
+
+    def begin(self, round_: int) -> list[Message]:
+        settings = self.settings
+        oldest = settings.oldest(round_)
+        if not oldest <= self.round < round_:
+            self._heard, self._voters, self._support, self.active = {}, set(), 0, False
+        elif settings.always_active:
+            self._heard = {name: got for name, got in self._heard.items() if got[0] >= oldest}
+            self.active = False
+        self._now = self._next if round_ == self.round + 1 else _Inbox(self._default_hears)
+        self._next = _Inbox(self._default_hears)
+        self._open = True
+        super().begin(round_)
+        return (self._share(self.state) if self.active else []) + self._count_waiting()
+
+    def receive(self, message: Message) -> list[Message]:
+        if not isinstance(message, State | Activation | Neighbors):
+            return []
+        if message.addressee and message.addressee != self.name:
+            return []
+        if message.round == self.round and self._open:
+            inbox = self._now
+        elif message.round == self.round + 1:
+            inbox = self._next
+        else:
+            return self._drop("late" if message.round <= self.round else "early")
+
+        if isinstance(message, Neighbors):
+            if inbox.hears is not None:
+                return self._drop("duplicate")
+            inbox.hears = frozenset(message.hears)
+            return self._count_waiting() if inbox is self._now else []
+
+        sender = message.sender
+        if sender == self.name or sender not in self._fleet:
+            return self._drop("unknown")
+        if isinstance(message, Activation):
+            if sender in inbox.votes:
+                return self._drop("duplicate")
+            inbox.votes[sender] = None
+            return self._count((sender,), ()) if inbox is self._now else []
+        if not is_valid(message.values, self.settings.dimension):
+            return self._drop("malformed")
+        if sender in inbox.values:
+            return self._drop("duplicate")
+        inbox.values[sender] = message.values
+        return self._count((), ((sender, message.values),)) if inbox is self._now else []
+
+    def end(self) -> RoundResult:
+        before, settings = self.state, self.settings
+        if self.active and settings.algorithm == "certified":
+            self.state = self._certified
+        elif self.active and settings.updates(self.round):
+            received = [values for _, values in self._heard.values()]
+            self.state = trimmed_mean(before, received, settings.trim)
+        self._open = False
+        hears = self._now.hears or ()
+        return RoundResult(
+            self.name,
+            self.round,
+            self.life,
+            self.active,
+            before,
+            self.state,
+            tuple([name for name in self._now.votes if name in hears]),
+            tuple([item for item in self._now.values.items() if item[0] in hears]),
+            self._take_dropped(),
+        )
+
+    def replay(self, result: RoundResult) -> RoundResult:
+        """Run the round that ``result`` describes, on the inputs that it claims."""
+        self.state = result.before
+        self.begin(result.round)
+        # An algorithm that is always active sits a round out only for want of a neighbour list.
+        if result.active or not self.settings.always_active:
+            self._now = _Inbox(self._fleet, dict.fromkeys(result.votes), dict(result.inputs))
+            self._count_waiting()
+        return self.end()
+
+    def _drop(self, reason: str) -> list[Message]:
+        self.dropped[reason] += 1
+        return []
+
+    def _count_waiting(self) -> list[Message]:
+        return self._count(self._now.votes, self._now.values.items())
+
+    def _count(self, votes: Iterable[str], values: Iterable[tuple[str, Vector]]) -> list[Message]:
+        hears, settings, heard = self._now.hears, self.settings, self._heard
+        if hears is None:
+            return []
+        was_active = self.active
+        certifying = settings.algorithm == "certified"
+        for sender in votes:
+            if sender in hears and sender not in self._voters:
+                self._voters.add(sender)
+                self._support += sender in heard
+        for sender, value in values:
+            if sender not in hears:
+                continue
+            self._support += sender not in heard and sender in self._voters
+            heard[sender] = (self.round, value)
+            if certifying and not self.active:
+                taken = certify([got for _, got in heard.values()], settings.max_adversaries)
+                if taken is not None:
+                    self._certified, self.active = taken, True
+        if not certifying:
+            self.active = settings.always_active or self._support >= settings.threshold
+        if was_active or not self.active:
+            return []
+        return self._share(self._certified if certifying else self.state)

@@ -1,0 +1,251 @@
+"""Protocol values to and from ``sensor_msgs/JointState``, for the nodes and for bags alike.
+
+``header.frame_id`` holds the text, as ``key=value`` words. ``name`` and ``position`` hold the
+numbers, ``round`` first. docs/interfaces.md is the specification. Messages are only read by
+attribute, so those of rclpy and of rosbags both serve.
+"""
+
+import struct
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from bpmsr_ros.protocol.messages import (
+    HELLO,
+    OPERATOR,
+    Activation,
+    Estimate,
+    Measurements,
+    Message,
+    Neighbors,
+    Reference,
+    RoundResult,
+    Start,
+    State,
+    Status,
+    Vector,
+)
+
+if TYPE_CHECKING:
+    from bpmsr_ros.protocol.signatures import Keyring
+
+MESSAGE_TYPE = "sensor_msgs/msg/JointState"
+SCENARIO_TOPIC = "/bpmsr/scenario"
+
+#: The last word of each kind's topic. A signature covers it.
+KINDS: dict[type, str] = {
+    Activation: "activation",
+    State: "state",
+    Neighbors: "neighbors",
+    Estimate: "estimate",
+    RoundResult: "report",
+    Status: "status",
+    Reference: "reference",
+    Start: "start",
+    Measurements: "measurements",
+}
+ROBOT_KINDS = (Activation, State, Neighbors, Estimate, RoundResult, Status)
+
+_SIGNATURE = " signature="
+_MAX_TEXT = 1024
+_AXES = ("x", "y", "z")
+
+M = TypeVar("M", bound=Message)
+
+
+class Packet(NamedTuple):
+    """The fields of a JointState that carry a message."""
+
+    frame_id: str
+    name: list[str]
+    position: list[float]
+
+
+def topic(kind: type, robot: str = "") -> str:
+    """Return a robot's topic for a kind of message, or without a robot the fleet's."""
+    return f"/{robot}/bpmsr/{KINDS[kind]}" if robot else f"/bpmsr/{KINDS[kind]}"
+
+
+def owner(message: Message) -> str:
+    """Return the robot on whose topic a message belongs, or nothing for the fleet's."""
+    if isinstance(message, Neighbors):
+        return message.addressee
+    return "" if message.sender == OPERATOR else message.sender
+
+
+def pack(message: Message, keyring: "Keyring | None" = None) -> Packet:
+    tags, numbers = _fields(message)
+    words = {"from": message.sender, "to": getattr(message, "addressee", ""), **tags}
+    text = " ".join([f"{key}={value}" for key, value in words.items() if value])
+    names = ["round"] + [name for name, _ in numbers]
+    values = [float(message.round)] + [float(value) for _, value in numbers]
+    if keyring is not None:
+        text += _SIGNATURE + keyring.sign(_content(type(message), text, names, values))
+    return Packet(text, names, values)
+
+
+def hello(sender: str) -> Packet:
+    """Return the empty message that proves a connection before round 0, on any topic."""
+    return Packet(f"from={sender}", ["round"], [float(HELLO)])
+
+
+def is_hello(msg: Any) -> bool:
+    return len(msg.position) == 1 and bool(msg.position[0] == HELLO)
+
+
+def unpack(kind: type[M], msg: Any) -> M | None:
+    """Read a JointState from a topic of this kind. None if it is not such a message."""
+    text, names = msg.header.frame_id, msg.name
+    if len(text) > _MAX_TEXT or len(names) != len(msg.position) or names[:1] != ["round"]:
+        return None
+    values = msg.position.tolist()
+    try:
+        tags = _tags(text.partition(_SIGNATURE)[0])
+        message: M = _READERS[kind](tags, _whole(values[0]), names, values)
+    except (KeyError, ValueError, IndexError):
+        return None
+    return message
+
+
+def is_signed(msg: Any) -> bool:
+    return _SIGNATURE in msg.header.frame_id
+
+
+def is_authentic(message: Message, msg: Any, keyring: "Keyring") -> bool:
+    """Tell whether ``msg``, which unpacked to ``message``, was signed by its sender."""
+    text, _, signature = msg.header.frame_id.partition(_SIGNATURE)
+    content = _content(type(message), text, msg.name, msg.position.tolist())
+    return keyring.verify(message.sender, content, signature)
+
+
+def _content(kind: type, text: str, names: Iterable[str], values: list[float]) -> bytes:
+    # NUL cannot occur in a ROS string, so no two messages have the same content.
+    head = "\0".join([KINDS[kind], text, str(len(values)), *names, ""])
+    return head.encode(errors="replace") + struct.pack(f"<{len(values)}d", *values)
+
+
+def _vector(prefix: str, values: Vector) -> list[tuple[str, float]]:
+    return [(f"{prefix}x{i}", value) for i, value in enumerate(values)]
+
+
+def _fields(message: Message) -> tuple[dict[str, object], list[tuple[str, float]]]:
+    numbers: list[tuple[str, float]]
+    match message:
+        case State():
+            return {"life": message.life}, _vector("", message.values)
+        case Reference():
+            return {}, _vector("", message.values)
+        case Estimate():
+            return {}, [("active", message.active), *_vector("", message.values)]
+        case Neighbors():
+            numbers = [(f"hears/{name}", 1) for name in message.hears]
+            return {}, numbers + [(f"near/{name}", 1) for name in message.near]
+        case RoundResult():
+            numbers = [("active", message.active)]
+            numbers += _vector("before/", message.before) + _vector("after/", message.after)
+            numbers += [(f"vote/{name}", 1) for name in message.votes]
+            for name, values in message.inputs:
+                numbers += _vector(f"input/{name}/", values)
+            numbers += [(f"dropped/{reason}", count) for reason, count in message.dropped]
+            return {"life": message.life}, numbers
+        case Status():
+            numbers = [(name, getattr(message, name)) for name in ("ready", "clock", "slowest")]
+            return {key: getattr(message, key) for key in ("run", "settings", "roster")}, numbers
+        case Start():
+            return {"run": message.run}, [("time", message.time)]
+        case Measurements():
+            numbers = [(f"range/{a}/{b}", distance) for a, b, distance in message.ranges]
+            for name, point in message.positions:
+                numbers += [(f"position/{name}/{k}", v) for k, v in zip(_AXES, point, strict=True)]
+            return {}, numbers
+    return {}, []
+
+
+Tags = dict[str, str]
+
+
+@lru_cache(maxsize=4096)
+def _tags(text: str) -> Tags:
+    return {"to": "", "life": "0"} | dict(word.split("=", 1) for word in text.split(" "))
+
+
+def _whole(value: float) -> int:
+    if not (abs(value) < 2**53 and value.is_integer()):
+        raise ValueError(value)
+    return int(value)
+
+
+def _neighbors(tags: Tags, round_: int, names: list[str], values: list[float]) -> Neighbors:
+    hears = tuple([name[6:] for name in names if name.startswith("hears/")])
+    near = tuple([name[5:] for name in names if name.startswith("near/")])
+    return Neighbors(tags["from"], round_, tags["to"], hears, near)
+
+
+def _report(tags: Tags, round_: int, names: list[str], values: list[float]) -> RoundResult:
+    size = names.index("after/x0") - 2
+    if size < 1 or names[1] != "active":
+        raise ValueError(names)
+    votes, inputs, dropped = [], [], []
+    at, end = 2 + 2 * size, len(names)
+    while at < end:
+        name = names[at]
+        if name.startswith("input/"):
+            inputs.append((name[6:-3], tuple(values[at : at + size])))
+            at += size
+            continue
+        if name.startswith("vote/"):
+            votes.append(name[5:])
+        elif name.startswith("dropped/"):
+            dropped.append((name[8:], _whole(values[at])))
+        at += 1
+    if at != end:
+        raise ValueError(names)
+    return RoundResult(
+        tags["from"],
+        round_,
+        int(tags["life"]),
+        values[1] == 1,
+        tuple(values[2 : 2 + size]),
+        tuple(values[2 + size : 2 + 2 * size]),
+        tuple(votes),
+        tuple(inputs),
+        tuple(dropped),
+    )
+
+
+def _status(tags: Tags, round_: int, names: list[str], values: list[float]) -> Status:
+    got = dict(zip(names, values, strict=True))
+    digests = tags["run"], tags["settings"], tags.get("roster", "")
+    return Status(tags["from"], round_, *digests, got["ready"] == 1, got["clock"], got["slowest"])
+
+
+def _start(tags: Tags, round_: int, names: list[str], values: list[float]) -> Start:
+    if not abs(values[1]) < 2**33:
+        raise ValueError(values)
+    return Start(tags["from"], round_, tags["run"], values[1])
+
+
+def _measurements(tags: Tags, round_: int, names: list[str], values: list[float]) -> Measurements:
+    positions, ranges = [], []
+    for at, name in enumerate(names):
+        if name.startswith("range/"):
+            _, a, b = name.split("/")
+            ranges.append((a, b, values[at]))
+        elif name.startswith("position/") and name.endswith("/x"):
+            positions.append((name[9:-2], (values[at], values[at + 1], values[at + 2])))
+    return Measurements(tags["from"], round_, tuple(positions), tuple(ranges))
+
+
+_READERS: dict[type, Callable[[Tags, int, list[str], list[float]], Any]] = {
+    Activation: lambda tags, t, _, v: Activation(tags["from"], t, tags["to"]),
+    State: lambda tags, t, _, v: State(
+        tags["from"], t, tuple(v[1:]), tags["to"], int(tags["life"])
+    ),
+    Reference: lambda tags, t, _, v: Reference(tags["from"], t, tuple(v[1:])),
+    Estimate: lambda tags, t, _, v: Estimate(tags["from"], t, v[1] == 1, tuple(v[2:])),
+    Neighbors: _neighbors,
+    RoundResult: _report,
+    Status: _status,
+    Start: _start,
+    Measurements: _measurements,
+}

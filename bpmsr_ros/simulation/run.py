@@ -1,0 +1,101 @@
+"""Running a scenario from its first round to its last, without ROS."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from bpmsr_ros.arrays import Floats
+from bpmsr_ros.errors import InputError
+from bpmsr_ros.motion.controller import Controller
+from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, advance
+from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.simulation.fleet import Fleet
+from bpmsr_ros.simulation.outcome import Outcome
+from bpmsr_ros.simulation.sources import open_source
+from bpmsr_ros.topology.snapshots import Positions
+from bpmsr_ros.topology.sources import Measured, Source
+from bpmsr_ros.topology.watch import Watch
+
+MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
+
+_log = logging.getLogger(__name__)
+
+
+def simulate(
+    scenario: Scenario,
+    source: Source | None = None,
+    *,
+    signed: bool = False,
+    progress: Callable[[range], Iterable[int]] = iter,
+) -> Outcome:
+    """Run the scenario, on the graphs of ``source`` if that is given.
+
+    With ``signed``, robots drop messages under another's name, as they do with keys.
+    """
+    rounds, size, dimension = scenario.rounds, len(scenario.names), scenario.settings.dimension
+    check_history(scenario)
+    fleet, poses, move = Fleet(scenario, signed), None, None
+    if scenario.formation:
+        poses, move = np.empty((rounds + 1, size, 3)), _mover(scenario)
+        poses[:2] = scenario.formation.start
+    if source is None:
+        closed_loop = poses is not None and scenario.topology.live
+        source = _from_poses(scenario, poses) if closed_loop else open_source(scenario)
+
+    states = np.empty((rounds + 1, size, dimension))
+    active = np.empty((rounds, size), dtype=bool)
+    watch = Watch(scenario.names, scenario.is_adversary, scenario.settings.max_adversaries)
+    for round_ in progress(range(rounds)):
+        states[round_] = fleet.states
+        graph = source.graph(round_)
+        for warning in watch.locality(round_, graph):
+            _log.warning("%s", warning)
+        # A robot has no estimate to drive to until its first round has ended.
+        if move and poses is not None and round_ > 0:
+            poses[round_ + 1] = move(poses[round_], fleet.states)
+        active[round_] = fleet.step(graph.with_loss(scenario.topology.loss, scenario.seed, round_))
+    states[rounds] = fleet.states
+    reference = states[:-1, 0].copy()
+    states[:, scenario.is_adversary] = np.nan
+    return Outcome(scenario, states, active, reference, poses)
+
+
+def check_history(scenario: Scenario) -> None:
+    numbers = scenario.rounds * scenario.initial.size
+    if numbers > MAX_HISTORY:
+        raise InputError(
+            f"{scenario.label}: rounds: {scenario.rounds:,} rounds of {len(scenario.names):,} "
+            f"robots make {numbers:,} numbers to keep; the limit is {MAX_HISTORY:,}"
+        )
+
+
+def graphs_of(scenario: Scenario) -> Source:
+    """Return the scenario's graphs. Where robots move, that takes a simulation."""
+    if scenario.formation and scenario.topology.live:
+        return _from_poses(scenario, simulate(scenario).poses)
+    return open_source(scenario)
+
+
+def _from_poses(scenario: Scenario, poses: Floats | None) -> Source:
+    assert poses is not None
+    return Measured(
+        lambda round_: Positions(poses[round_] * [1, 1, 0], scenario.obstacles),
+        scenario.topology.radius,
+    )
+
+
+def _mover(scenario: Scenario) -> Callable[[Floats, Floats], Floats]:
+    """Return the function that drives every robot for one round, towards its estimate's place."""
+    formation, obstacles = scenario.moving(), scenario.obstacles
+    controller, everyone = Controller(formation.drive, obstacles), np.arange(len(scenario.names))
+    steps = math.ceil(scenario.period / CONTROL_PERIOD - 1e-9)
+
+    def move(poses: Floats, estimates: Floats) -> Floats:
+        for _ in range(steps):
+            twists = controller.twists(poses, everyone, estimates + formation.offsets)
+            poses = advance(poses, twists, scenario.period / steps, formation.drive, obstacles)
+        return poses
+
+    return move

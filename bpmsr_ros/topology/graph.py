@@ -1,0 +1,73 @@
+"""A round's directed graph, as sorted arrays. Robots are given by their place in the fleet."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bpmsr_ros.arrays import Bools, Ints
+from bpmsr_ros.protocol.draws import uniform
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Distinct links, sorted by receiver and then by sender."""
+
+    size: int
+    senders: Ints
+    receivers: Ints
+    symmetric: bool = False
+
+    @classmethod
+    def from_links(cls, size: int, senders: Ints, receivers: Ints) -> "Graph":
+        keys = np.sort(receivers.astype(np.int64) << 32 | senders.astype(np.int64))
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        return cls(size, keys & 0xFFFFFFFF, keys >> 32)
+
+    @classmethod
+    def from_pairs(cls, size: int, a: Ints, b: Ints) -> "Graph":
+        """Link each pair both ways."""
+        graph = cls.from_links(size, np.concatenate([a, b]), np.concatenate([b, a]))
+        return cls(size, graph.senders, graph.receivers, symmetric=True)
+
+    @classmethod
+    def union(cls, graphs: "list[Graph]") -> "Graph":
+        if len(graphs) == 1:
+            return graphs[0]
+        senders = np.concatenate([graph.senders for graph in graphs])
+        receivers = np.concatenate([graph.receivers for graph in graphs])
+        return cls.from_links(graphs[0].size, senders, receivers)
+
+    def select(self, keep: Bools) -> "Graph":
+        return Graph(self.size, self.senders[keep], self.receivers[keep])
+
+    def with_loss(self, rate: float, seed: int, round_: int) -> "Graph":
+        """Lose each link in this round with probability ``rate``, each direction on its own."""
+        if rate == 0:
+            return self
+        return self.select(uniform(seed, "loss", round_, self.senders, self.receivers) >= rate)
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Robot i's incoming links are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
+        return np.searchsorted(self.receivers, np.arange(self.size + 1))
+
+    @cached_property
+    def _reverse(self) -> "Graph":
+        return Graph.from_links(self.size, self.receivers, self.senders)
+
+    def in_neighbors(self, robot: int) -> Ints:
+        return self.senders[self.offsets[robot] : self.offsets[robot + 1]]
+
+    def audience(self, robots: Ints) -> tuple[Ints, Ints]:
+        """Return who hears each of ``robots``, end to end, and how many do for each."""
+        reverse = self if self.symmetric else self._reverse
+        ends = reverse.offsets[robots + 1]
+        counts = ends - reverse.offsets[robots]
+        where = (ends - counts.cumsum()).repeat(counts)
+        where += np.arange(len(where))
+        return reverse.senders[where], counts
+
+    def count_heard(self, group: Bools) -> Ints:
+        """Return how many members of ``group`` each robot hears."""
+        return np.bincount(self.receivers[group[self.senders]], minlength=self.size)
