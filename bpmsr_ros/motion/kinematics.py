@@ -16,10 +16,10 @@ CONTROL_PERIOD = 0.1
 
 @dataclass(frozen=True)
 class Drive:
-    holonomic: bool
-    max_speed: float  # metres a second
-    max_turn_rate: float  # radians a second
-    radius: float  # metres
+    holonomic: bool = False
+    max_speed: float = 1.0  # metres a second
+    max_turn_rate: float = 2.5  # radians a second
+    radius: float = 0.2  # metres
 
 
 def rotate(vectors: Floats, angles: Floats) -> Floats:
@@ -74,6 +74,6 @@ def separations(points: Floats) -> Floats:
 
 
 def smallest_gap(points: Floats, radius: float, obstacles: Sequence[Obstacle]) -> float:
-    """Return the least free space between a robot and anything else: zero or less is a collision."""
+    """Return the least free space between a robot and anything else. None left is a collision."""
     to_obstacle = np.fmin.reduce(clearance(points, obstacles), initial=np.inf) - radius
     return float(min(separations(points).min() - 2 * radius, to_obstacle))

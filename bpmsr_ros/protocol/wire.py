@@ -111,11 +111,11 @@ def is_signed(msg: Any) -> bool:
     return _SIGNATURE in msg.header.frame_id
 
 
-def is_authentic(message: Message, msg: Any, keyring: "Keyring") -> bool:
-    """Tell whether ``msg``, which unpacked to ``message``, was signed by its sender."""
+def is_authentic(message: Message, msg: Any, keyring: "Keyring", signer: str = "") -> bool:
+    """Tell whether ``msg``, unpacked as ``message``, is signed by its sender or ``signer``."""
     text, _, signature = msg.header.frame_id.partition(_SIGNATURE)
     content = _content(type(message), text, msg.name, msg.position.tolist())
-    return keyring.verify(message.sender, content, signature)
+    return keyring.verify(signer or message.sender, content, signature)
 
 
 def _content(kind: type, text: str, names: Iterable[str], values: list[float]) -> bytes:

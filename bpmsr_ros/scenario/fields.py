@@ -44,7 +44,8 @@ class Field:
     def expected(self, what: str) -> InputError:
         if self.value is None:
             return self.error(f"missing; expected {what}")
-        found = {list: "a list", dict: "a mapping"}.get(type(self.value)) or repr(self.value)[:60]
+        kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
+        found = kinds.get(type(self.value)) or repr(self.value)[:60]
         return self.error(f"expected {what}, not {found}")
 
     def keys(self, *known: str) -> "Field":

@@ -72,9 +72,9 @@ def read_formation(
         raise section.error(f"the limit is {MAX_MOVING_ROBOTS:,} moving robots")
     drive = Drive(
         section["base"].choice(("differential", "holonomic"), "differential") == "holonomic",
-        section["max_speed"].number(1.0, 1e-3, 100),
-        section["max_turn_rate"].number(2.5, 1e-3, 100),
-        section["robot_radius"].number(0.2, 0.01, 100),
+        section["max_speed"].number(Drive.max_speed, 1e-3, 100),
+        section["max_turn_rate"].number(Drive.max_turn_rate, 1e-3, 100),
+        section["robot_radius"].number(Drive.radius, 0.01, 100),
     )
     given = section[section.one_of("offsets", "shape")]
     if section["shape"]:

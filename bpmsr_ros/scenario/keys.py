@@ -25,7 +25,9 @@ def generate_keys(folder: Path, robots: Iterable[str]) -> Roster:
     """Write a new fleet's keys. If any of the files exists, nothing is written."""
     names = [*robots, OPERATOR]
     if len(names) > MAX_KEYS:
-        raise InputError(f"{folder}: the limit is {MAX_KEYS:,} keys; this fleet needs {len(names):,}")
+        raise InputError(
+            f"{folder}: the limit is {MAX_KEYS:,} keys; this fleet needs {len(names):,}"
+        )
     keys = {name: Ed25519PrivateKey.generate() for name in names}
     roster = Roster({name: _public(key) for name, key in keys.items()})
     pem = (serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8)
@@ -34,13 +36,18 @@ def generate_keys(folder: Path, robots: Iterable[str]) -> Roster:
         for name, key in keys.items()
     }
     lines = "".join(f"  '{name}': '{key.hex()}'\n" for name, key in roster.keys.items())
-    files[ROSTER_NAME] = (f"# Public Ed25519 keys.\nversion: {VERSION}\nkeys:\n{lines}".encode(), 0o644)
+    files[ROSTER_NAME] = (
+        f"# Public Ed25519 keys.\nversion: {VERSION}\nkeys:\n{lines}".encode(),
+        0o644,
+    )
     if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise InputError(f"{folder}: already holds {listing(taken, 3)}; keys are never overwritten")
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name, (content, mode) in files.items():
-            with open(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as out:
+            with open(
+                os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb"
+            ) as out:
                 out.write(content)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot write the keys: {error.strerror}") from None

@@ -1,8 +1,9 @@
 """A checked scenario."""
 
 import hashlib
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -20,6 +21,14 @@ from bpmsr_ros.protocol.settings import Settings
 from bpmsr_ros.scenario.document import Document
 from bpmsr_ros.scenario.formation import Formation
 from bpmsr_ros.scenario.topology import Topology
+from bpmsr_ros.topology.sets import Roles
+
+#: Red, green and blue, for plots, RViz and Gazebo: the paper's colours.
+ROLE_COLORS = {
+    "leader": (0.13, 0.40, 0.80),
+    "follower": (0.10, 0.60, 0.35),
+    "adversary": (0.85, 0.20, 0.15),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,11 @@ class Scenario:
         return self.document.label
 
     @property
+    def path(self) -> Path:
+        """Its file, if it was read from one."""
+        return self.folder / Path(self.label).name
+
+    @property
     def name(self) -> str:
         return Path(self.label).stem
 
@@ -77,11 +91,17 @@ class Scenario:
 
     @cached_property
     def digest(self) -> str:
-        """Differs between two robots whose copies of the scenario would not work together."""
-        settings = self.settings
-        shared = [settings.max_adversaries, settings.dimension, settings.label, self.period]
-        shared += [sorted(self.names), sorted(self.leaders), self.reference]
-        return hashlib.sha256(repr(shared).encode()).hexdigest()[:16]
+        """``RULES-MEMBERS``: differs between copies that would not work together."""
+        settings, leaders = self.settings, ",".join(sorted(self.leaders))
+        numbers = (settings.max_adversaries, settings.dimension, settings.memory, self.period)
+        # Field by field, so that renaming a class cannot set old bags at odds with their scenario.
+        rules = json.dumps([settings.algorithm, *numbers, leaders, astuple(self.reference)])
+        parts = (rules, ",".join(sorted(self.names)))
+        return "-".join(hashlib.sha256(part.encode()).hexdigest()[:8] for part in parts)
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(self.is_leader, self.is_adversary, self.settings)
 
     def named(self, mask: Bools) -> list[str]:
         return [self.names[place] for place in np.flatnonzero(mask).tolist()]

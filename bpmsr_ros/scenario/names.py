@@ -10,7 +10,7 @@ _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0*)?")
 
 
 def robot_name(text: str) -> str:
-    """Return the name that an id in a file or topic stands for: ``7`` and ``7.0`` are ``robot_7``."""
+    """Return the name for an id in a file or topic: ``7`` and ``7.0`` are ``robot_7``."""
     whole = _WHOLE.fullmatch(text)
     return f"robot_{int(whole[1])}" if whole else text
 

@@ -80,7 +80,7 @@ def parse_scenario(document: Document, folder: Path) -> Scenario:
         if dimension != 2:
             raise root["formation"].error(f"needs states [x, y], but they have length {dimension}")
         formation = read_formation(root["formation"], places, obstacles, reference(0) or (0, 0))
-    topology = read_topology(root["topology"], places, formation and formation.drive)
+    topology = read_topology(root["topology"], places, formation.drive if formation else None)
     if obstacles and not formation and topology.kind != "positions":
         raise root["obstacles"].error("have no effect without positions or a formation")
 

@@ -10,7 +10,7 @@ from bpmsr_ros.scenario.names import robot_name
 
 @dataclass(frozen=True)
 class TopicMap:
-    """A pattern with ``{robot}``, or ``{a}`` and ``{b}``; or an explicit topic-to-robots mapping."""
+    """A pattern with ``{robot}``, or ``{a}`` and ``{b}``; or a mapping from topics to robots."""
 
     pattern: str = ""
     mapping: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.certified import certify_fleet
 from bpmsr_ros.simulation.means import trimmed_means
 from bpmsr_ros.topology.graph import Graph
-from bpmsr_ros.topology.percolation import percolate
+from bpmsr_ros.topology.percolation import Block
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ class Fleet:
         self._attacks = list(kinds)
         self._lying = self._voice >= 0
         self._true_leaders = scenario.is_normal_leader & ~self._lying
-        self._active = np.zeros(len(scenario.names), dtype=bool)
-        self._counted: Ints = np.empty(0, dtype=np.int64)
-        self._memory = _Memory(self._counted, self._counted, self.states[:0])
+        self._block: Block
+        nothing = np.empty(0, dtype=np.int64)
+        self._memory = _Memory(nothing, nothing, self.states[:0])
 
     def step(self, graph: Graph) -> Bools:
         """Run one round on this graph, and return which normal robots were active in it."""
@@ -118,22 +118,9 @@ class Fleet:
 
     def _percolate(self, graph: Graph, lies: _Lies) -> Bools:
         settings, followers = self.scenario.settings, self.scenario.is_normal_follower
-        claimed = lies.links[lies.votes]
-        if settings.block == 1:
-            needs = settings.threshold - np.bincount(graph.receivers[claimed], minlength=graph.size)
-            return percolate(graph, self._true_leaders, followers, needs) & followers
-
         if settings.oldest(self.round) == self.round:
-            self._active, self._counted = np.zeros_like(followers), self._counted[:0]
-        # A link counts once a block, so this round percolates over those that have not yet.
-        keys = graph.receivers << 32 | graph.senders
-        self._counted = np.union1d(self._counted, keys[claimed])
-        needs = settings.threshold - np.bincount(self._counted >> 32, minlength=graph.size)
-        fresh = ~np.isin(keys, self._counted, assume_unique=True)
-        active = percolate(graph.select(fresh), self._true_leaders | self._active, followers, needs)
-        self._counted = np.concatenate([self._counted, keys[fresh & active[graph.senders]]])
-        self._active = active & followers
-        return self._active
+            self._block = Block(self._true_leaders, followers, settings.threshold)
+        return self._block.step(graph, lies.links[lies.votes]) & followers
 
     def _average(self, graph: Graph, lies: _Lies, active: Bools) -> None:
         settings = self.scenario.settings
@@ -143,7 +130,7 @@ class Fleet:
         sources[lies.links] = np.arange(graph.size, len(table))
         sources, receivers = sources[heard], graph.receivers[heard]
         if settings.memory > 1:
-            self._remember(receivers << 32 | graph.senders[heard], table[sources])
+            self._remember(graph.keys[heard], table[sources])
             table, receivers = self._memory.values, self._memory.keys >> 32
             sources = np.arange(len(table))
         if settings.updates(self.round):

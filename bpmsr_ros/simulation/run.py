@@ -46,7 +46,7 @@ def simulate(
 
     states = np.empty((rounds + 1, size, dimension))
     active = np.empty((rounds, size), dtype=bool)
-    watch = Watch(scenario.names, scenario.is_adversary, scenario.settings.max_adversaries)
+    watch = Watch(scenario.names, scenario.roles)
     for round_ in progress(range(rounds)):
         states[round_] = fleet.states
         graph = source.graph(round_)

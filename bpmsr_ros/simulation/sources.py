@@ -19,8 +19,8 @@ from bpmsr_ros.topology.sources import Contacts, Measured, RandomMotion, Recordi
 _log = logging.getLogger(__name__)
 
 
-def open_source(scenario: Scenario) -> Source:
-    """Return the graphs of a topology that is known in advance."""
+def open_source(scenario: Scenario, samples: Samples | None = None) -> Source:
+    """Return the graphs of a topology known in advance. ``samples`` saves reading its files."""
     topology, size = scenario.topology, len(scenario.names)
     if topology.live:
         raise InputError(
@@ -42,10 +42,12 @@ def open_source(scenario: Scenario) -> Source:
             scenario.obstacles,
         )
         return Measured(motion, topology.radius)
-    samples, timing = _read(scenario), (scenario.period, topology.max_age)
+    samples, timing = samples or read_samples(scenario), (scenario.period, topology.max_age)
     if topology.kind == "contacts":
         return Contacts(samples, scenario.places, *timing)
-    return Measured(Recording(samples, scenario.places, *timing, scenario.obstacles), topology.radius)
+    return Measured(
+        Recording(samples, scenario.places, *timing, scenario.obstacles), topology.radius
+    )
 
 
 def trace_paths(scenario: Scenario) -> list[Path]:
@@ -71,7 +73,7 @@ def trace_paths(scenario: Scenario) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def _read(scenario: Scenario) -> Samples:
+def read_samples(scenario: Scenario) -> Samples:
     from bpmsr_ros.bags.detect import is_bag
 
     topology, paths = scenario.topology, trace_paths(scenario)

@@ -48,6 +48,11 @@ class Graph:
         return self.select(uniform(seed, "loss", round_, self.senders, self.receivers) >= rate)
 
     @cached_property
+    def keys(self) -> Ints:
+        """One number for each link, ascending: the receiver in its upper half."""
+        return self.receivers << 32 | self.senders
+
+    @cached_property
     def offsets(self) -> Ints:
         """Robot i's incoming links are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
         return np.searchsorted(self.receivers, np.arange(self.size + 1))

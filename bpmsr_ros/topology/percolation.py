@@ -6,6 +6,7 @@ from bpmsr_ros.arrays import Bools, Ints
 from bpmsr_ros.topology.graph import Graph
 
 _UNREACHABLE = 2**40
+_NONE = np.empty(0, dtype=np.int64)
 
 
 def percolate(graph: Graph, seeds: Bools, candidates: Bools, threshold: int | Ints) -> Bools:
@@ -29,3 +30,35 @@ def percolate(graph: Graph, seeds: Bools, candidates: Bools, threshold: int | In
         frontier = ready[slot[ready] == order]
         active[frontier] = True
     return active
+
+
+class Block:
+    """Percolation over a block of rounds, in which each link counts once and robots stay active.
+
+    Order matters: a link from a robot that activates only later in the block does not count. So
+    this can activate fewer robots than the union of the block's graphs would.
+    """
+
+    def __init__(self, seeds: Bools, candidates: Bools, threshold: int) -> None:
+        self.active = seeds
+        self._candidates, self._threshold = candidates, threshold
+        self._counted: Ints = _NONE
+        self._last: tuple[Graph, Ints] | None = None
+
+    def step(self, graph: Graph, claimed: Ints = _NONE) -> Bools:
+        """Add a round. ``claimed`` are links of the graph that count whatever their sender is."""
+        counted = graph.receivers[claimed]
+        fresh = graph
+        if self._last is not None:
+            # Worked out only now, since most blocks have one round.
+            before, claims = self._last
+            used = self.active[before.senders]
+            used[claims] = True
+            known = [before.keys[used], graph.keys[claimed]]
+            self._counted = np.unique(np.concatenate([self._counted, *known]))
+            counted = self._counted >> 32
+            fresh = graph.select(~np.isin(graph.keys, self._counted, assume_unique=True))
+        needs = self._threshold - np.bincount(counted, minlength=graph.size)
+        self.active = percolate(fresh, self.active, self._candidates, needs)
+        self._last = (graph, claimed)
+        return self.active

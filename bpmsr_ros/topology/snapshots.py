@@ -27,6 +27,15 @@ class Positions:
     def known(self) -> Bools:
         return np.asarray(np.isfinite(self.points).all(axis=1))
 
+    @property
+    def widest(self) -> float:
+        """No two robots are further apart."""
+        points = self.points[self.known]
+        return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+
+    def distances_from(self, robot: int) -> Floats:
+        return np.asarray(np.linalg.norm(self.points - self.points[robot], axis=1))
+
     def within(self, radius: float) -> tuple[Ints, Ints]:
         """Return the pairs at most ``radius`` apart, whatever stands between them."""
         who = np.flatnonzero(self.known)
@@ -69,6 +78,15 @@ class Ranges:
     def known(self) -> Bools:
         return np.bincount(np.concatenate([self.a, self.b]), minlength=self.size) > 0
 
+    @property
+    def widest(self) -> float:
+        return float(self.distances.max(initial=0))
+
+    def distances_from(self, robot: int) -> Floats:
+        apart, ours = np.full(self.size, np.nan), (self.a == robot) | (self.b == robot)
+        apart[(self.a + self.b - robot)[ours]] = self.distances[ours]
+        return apart
+
     def within(self, radius: float) -> tuple[Ints, Ints]:
         close = self.distances <= radius + _SLACK
         return self.a[close], self.b[close]
@@ -78,7 +96,9 @@ class Ranges:
 
     def message(self, round_: int, names: Sequence[str]) -> Measurements:
         rows = zip(self.a.tolist(), self.b.tolist(), self.distances.tolist(), strict=True)
-        return Measurements(OPERATOR, round_, (), tuple((names[a], names[b], d) for a, b, d in rows))
+        return Measurements(
+            OPERATOR, round_, (), tuple((names[a], names[b], d) for a, b, d in rows)
+        )
 
 
 Snapshot = Positions | Ranges

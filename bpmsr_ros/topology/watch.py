@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bpmsr_ros.arrays import Bools
 from bpmsr_ros.topology.graph import Graph
+from bpmsr_ros.topology.sets import Breach, Locality, Roles
 from bpmsr_ros.topology.snapshots import Positions, Snapshot
 
 #: Metres. No two real robots stand this close.
@@ -14,13 +14,14 @@ _SAME_SPOT = 0.05
 _QUIET = 50
 
 
-def crowded(graph: Graph, adversaries: Bools, most: int) -> tuple[int, list[int]] | None:
-    """Return the first normal robot that hears more than ``most`` adversaries, and those."""
-    over = np.flatnonzero((graph.count_heard(adversaries) > most) & ~adversaries)
-    if not len(over):
-        return None
-    heard = graph.in_neighbors(int(over[0]))
-    return int(over[0]), heard[adversaries[heard]].tolist()
+def describe(breach: Breach, names: Sequence[str], roles: Roles) -> str:
+    liars = ", ".join(names[place] for place in breach.adversaries[:8])
+    window = ", counting its window" if roles.settings.memory > 1 else ""
+    return (
+        f"the adversaries are not {roles.settings.max_adversaries}-local: in round {breach.round}, "
+        f"{names[breach.robot]} hears {len(breach.adversaries)} of them ({liars}){window}, "
+        "so no guarantee holds"
+    )
 
 
 class Watch:
@@ -29,25 +30,17 @@ class Watch:
     With ``only``, data is expected for that robot alone: the others may simply be out of range.
     """
 
-    def __init__(
-        self, names: Sequence[str], adversaries: Bools, max_adversaries: int, only: str = ""
-    ) -> None:
+    def __init__(self, names: Sequence[str], roles: Roles, only: str = "") -> None:
         self._expected = np.array(names) == only if only else np.ones(len(names), dtype=bool)
-        self._names, self._adversaries, self._most = names, adversaries, max_adversaries
-        self._can_break = adversaries.sum() > max_adversaries
+        self._names, self._roles, self._locality = names, roles, Locality(roles)
         self._last_seen: dict[object, int] = {}
         self._ever_known = np.zeros(len(names), dtype=bool)
 
     def locality(self, round_: int, graph: Graph) -> list[str]:
-        found = crowded(graph, self._adversaries, self._most) if self._can_break else None
-        if found is None or not self._is_news("locality", round_):
+        breach = self._locality.breach(round_, graph)
+        if breach is None or not self._is_news("locality", round_):
             return []
-        liars = ", ".join(self._names[place] for place in found[1][:8])
-        return [
-            f"the adversaries are not {self._most}-local: in round {round_}, "
-            f"{self._names[found[0]]} hears {len(found[1])} of them ({liars}), "
-            "so no guarantee holds"
-        ]
+        return [describe(breach, self._names, self._roles)]
 
     def data(self, round_: int, snapshot: Snapshot) -> list[str]:
         warnings, known = [], snapshot.known

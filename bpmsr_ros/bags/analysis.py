@@ -1,0 +1,108 @@
+"""What happened in a bag, and who lied."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bpmsr_ros.bags.audit import Audit, Finding, audit
+from bpmsr_ros.bags.history import History
+from bpmsr_ros.bags.reader import open_bag
+from bpmsr_ros.bags.traces import usable_topics
+from bpmsr_ros.bags.traffic import Traffic, fleet_prefix, read_traffic
+from bpmsr_ros.scenario.model import Scenario
+
+#: Findings that are given in full for each robot and kind. The rest are counted.
+EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class NoFleet:
+    """A bag in which no fleet completed a round."""
+
+    path: Path
+    messages: int
+    usable: dict[str, list[str]]  # topics, for "positions" and for "ranges"
+    notices: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        empty: dict[str, Any] = {"converged": [], "not_converged": [], "accused": []}
+        rest = {"messages": self.messages, "usable_topics": self.usable, "notices": self.notices}
+        return empty | rest
+
+
+@dataclass
+class Analysis:
+    path: Path
+    messages: int
+    traffic: Traffic
+    history: History
+    notices: list[str]
+
+    @cached_property
+    def audit(self) -> Audit:
+        return audit(self.traffic)
+
+    @property
+    def standing(self) -> str:
+        """What a finding is worth."""
+        if self.traffic.verified:
+            return "Signatures were checked: a finding is about the holder of that robot's key."
+        checked = "not checked (give --keys)" if self.traffic.has_signatures else "absent"
+        return f"Signatures are {checked}: a finding is about a name that anyone could have used."
+
+    def charges(self) -> dict[tuple[str, str], list[Finding]]:
+        """Return the findings by robot and kind."""
+        groups: dict[tuple[str, str], list[Finding]] = {}
+        for finding in self.audit.findings:
+            groups.setdefault((finding.robot, finding.kind), []).append(finding)
+        return groups
+
+    def run_summary(self) -> dict[str, Any]:
+        """Return what ``bpmsr run --json`` prints."""
+        delivery = self.history.delivery
+        return self.history.outcome.summary() | {
+            "first_round": self.history.rounds.start,
+            "messages": self.messages,
+            "on_time": delivery.on_time,
+            "missed_messages": int(delivery.missed.sum()),
+            "skipped_rounds": delivery.skipped,
+            "dropped": dict(sum(delivery.dropped.values(), Counter[str]())),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        charges, rounds = self.charges(), len(self.history.rounds)
+        return self.run_summary() | {
+            "accused": self.audit.accused,
+            "impersonated": self.audit.impersonated,
+            "signatures_checked": self.traffic.verified,
+            "caveat": self.standing,
+            "rejected_signatures": self.traffic.rejected.total(),
+            "findings": [
+                asdict(finding) | {"occurrences": len(group)}
+                for group in charges.values()
+                for finding in group[:EXAMPLES]
+            ],
+            "unverifiable_rounds": {
+                name: max(rounds - count, 0)
+                for name, count in self.audit.verified.items()
+                if name not in self.audit.accused
+            },
+            "notices": self.notices,
+        }
+
+
+def analyze(
+    path: Path, scenario: Scenario | None = None, keys: Path | None = None
+) -> Analysis | NoFleet:
+    """Read a bag. ``scenario`` stands in for the bag's own; ``keys`` is a roster or its folder."""
+    with open_bag(path) as bag:
+        prefix = fleet_prefix(bag)
+        if prefix is not None:
+            traffic = read_traffic(bag, prefix, scenario, keys)
+            history = History(traffic)
+            if history.rounds:
+                notices = bag.notices + traffic.notices
+                return Analysis(bag.path, bag.message_count, traffic, history, notices)
+        return NoFleet(bag.path, bag.message_count, usable_topics(bag), bag.notices)

@@ -1,0 +1,64 @@
+"""What would have happened in one of our own bags, with other settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bpmsr_ros.bags.analysis import Analysis
+from bpmsr_ros.errors import InputError
+from bpmsr_ros.protocol.reference import LiveReference, Steps
+from bpmsr_ros.scenario.load import change
+from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.topology.graph import Graph
+from bpmsr_ros.topology.snapshots import Positions, Snapshot
+from bpmsr_ros.topology.sources import Measured, Schedule, Source
+
+
+def what_if(analysis: Analysis, changes: Mapping[str, Any]) -> tuple[Scenario, Source]:
+    """Return the bag's scenario with ``changes``, and the graphs that the bag recorded.
+
+    Robots that moved keep the paths that they took, whatever they would now estimate.
+    """
+    history, was = analysis.history, analysis.history.scenario
+    outcome, rounds = history.outcome, history.rounds
+    scenario = change(was, {"rounds": len(rounds), **changes})
+    if scenario.names != was.names or scenario.period != was.period:
+        raise InputError(f"{analysis.path}: a replay cannot change the robots or the period")
+    if scenario.rounds > len(rounds):
+        raise InputError(f"{analysis.path}: holds only {len(rounds)} rounds")
+    scenario = replace(scenario, formation=None)
+
+    def kept(key: str) -> bool:
+        return scenario.document.root.get(key) == was.document.root.get(key)
+
+    if kept("reference") and (rounds.start or isinstance(was.reference, LiveReference)):
+        sent = outcome.reference[~np.isnan(outcome.reference).any(axis=1)]
+        if not len(sent):
+            raise InputError(f"{analysis.path}: holds no state of a normal leader to replay")
+        # What leaders send in a round is the reference of the round before.
+        later = np.pad(sent, ((len(rounds) - len(sent), 1), (0, 0)), mode="edge")[1:]
+        steps = Steps(tuple(range(len(later))), tuple(map(tuple, later.tolist())))
+        scenario = replace(scenario, reference=steps)
+    if kept("initial") and rounds.start:
+        first = outcome.states[0]
+        scenario = replace(scenario, initial=np.where(np.isnan(first), scenario.initial, first))
+
+    topology = scenario.topology
+    if topology.graphs:
+        shift = rounds.start % len(topology.graphs)
+        return scenario, Schedule(topology.graphs[shift:] + topology.graphs[:shift])
+    if history.is_measured:
+
+        def snapshot(round_: int) -> Snapshot:
+            nothing = Positions(np.full((len(was.names), 3), np.nan))
+            return history.snapshot(rounds.start + round_) or nothing
+
+        return scenario, Measured(snapshot, topology.radius)
+    if topology.radius != was.topology.radius:
+        raise InputError(f"{analysis.path}: holds no positions or ranges to apply a radius to")
+    # The recorded links are what the run's own loss left, so it must not strike twice.
+    loss = 0.0 if topology.loss == was.topology.loss else topology.loss
+    graphs: list[Graph] = [history.graph(round_) for round_ in rounds]
+    return replace(scenario, topology=replace(topology, loss=loss)), Schedule(graphs)

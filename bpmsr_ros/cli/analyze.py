@@ -1,0 +1,59 @@
+"""``bpmsr analyze``."""
+
+import argparse
+import logging
+
+from bpmsr_ros.bags.analysis import Analysis, NoFleet, analyze
+from bpmsr_ros.bags.detect import METADATA_NAME
+from bpmsr_ros.cli import inputs, outputs
+from bpmsr_ros.report.files import write_text
+from bpmsr_ros.report.text import audit_text, delivery_warning, no_fleet_text, outcome_text
+from bpmsr_ros.scenario.load import load_scenario
+
+_log = logging.getLogger(__name__)
+
+
+def add_bag(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bag", metavar="BAG", type=inputs.path, help="a bag's folder, or one of its files")
+    add("--scenario", metavar="FILE", help="the fleet's settings, for a bag that lacks them")
+    add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
+
+
+def read(arguments: argparse.Namespace) -> Analysis | NoFleet:
+    scenario, bag = arguments.scenario and load_scenario(arguments.scenario), arguments.bag
+    if (bag / "bag").is_dir() and not (bag / METADATA_NAME).exists():
+        # The folder that `bpmsr run --out` wrote.
+        bag /= "bag"
+    whole = bag.parent if bag.name == METADATA_NAME else bag
+    others = [scenario and scenario.path, arguments.keys, bag.parent / METADATA_NAME]
+    outputs.check_outputs(arguments, [whole, *filter(None, others)])
+    analysis = analyze(bag, scenario, arguments.keys)
+    for notice in analysis.notices:
+        _log.warning("%s: %s", bag, notice)
+    return analysis
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_bag(parser)
+    outputs.add_outcome_outputs(parser, "report")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    analysis = read(arguments)
+    summary = analysis.summary()
+    if isinstance(analysis, NoFleet):
+        text = no_fleet_text(analysis)
+        if arguments.csv or arguments.plot or arguments.animation or arguments.out:
+            _log.warning("there are no states to write")
+    else:
+        outputs.write_outcome(arguments, analysis.history.outcome, summary)
+        text = f"{outcome_text(analysis.history.outcome)}\n\n{audit_text(analysis)}"
+        if warning := delivery_warning(analysis):
+            _log.warning("%s", warning)
+    if arguments.report:
+        from bpmsr_ros.report.page import render
+
+        write_text(render(analysis), arguments.report)
+        outputs.wrote(arguments.report)
+    outputs.show(arguments, summary, text)

@@ -1,0 +1,35 @@
+"""``bpmsr doctor``."""
+
+import argparse
+import sys
+from typing import Any
+
+from bpmsr_ros.cli import inputs, outputs
+from bpmsr_ros.nodes.host import as_overrides, run_nodes
+from bpmsr_ros.report.checkup import Checkup
+from bpmsr_ros.scenario.keys import read_roster
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    inputs.add_scenario(parser)
+    outputs.add_outputs(parser)
+    add = parser.add_argument
+    add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
+    add("--seconds", type=inputs.bounded(float, 1, 3600), default=8, help="to listen; default: 8")
+    add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    scenario = inputs.scenario_of(arguments)
+    roster = arguments.keys and read_roster(arguments.keys, scenario.names)
+    checkup = Checkup(scenario, roster.digest if roster else None)
+
+    def build(nodes: list[Any]) -> None:
+        from bpmsr_ros.nodes.doctor import Doctor
+
+        print(f"listening for {arguments.seconds:g} s", file=sys.stderr)
+        clock = as_overrides({"use_sim_time": arguments.sim_time})
+        nodes.append(Doctor(checkup, roster, arguments.seconds, parameter_overrides=clock))
+
+    run_nodes(build, [])
+    outputs.show(arguments, checkup.summary(), checkup.text())

@@ -1,0 +1,72 @@
+"""The arguments that name a scenario and change it."""
+
+import argparse
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from bpmsr_ros.protocol.settings import ALGORITHMS
+from bpmsr_ros.scenario.load import load_scenario, parse_changes
+from bpmsr_ros.scenario.model import Scenario
+
+#: Options that are short for ``--set``: the key, and the option's spellings.
+_SHORTHANDS = {
+    "algorithm": ("--algorithm",),
+    "max_adversaries": ("-F", "--max-adversaries"),
+    "window": ("--window",),
+    "radius": ("--radius",),
+    "loss": ("--loss",),
+    "rounds": ("--rounds",),
+    "period": ("--period",),
+    "seed": ("--seed",),
+}
+
+
+def path(word: str) -> Path:
+    return Path(word).expanduser()
+
+
+def bounded(kind: type, low: float, high: float) -> Callable[[str], float]:
+    def convert(word: str) -> float:
+        try:
+            if low <= kind(word) <= high:
+                return kind(word)
+        except ValueError:
+            pass
+        what = "a whole number" if kind is int else "a number"
+        raise argparse.ArgumentTypeError(f"expected {what} from {low:g} to {high:g}, not '{word}'")
+
+    return convert
+
+
+def add_scenario(parser: argparse.ArgumentParser, nargs: str | None = None) -> None:
+    meaning = "a scenario file, or the name of a shipped one (see `bpmsr scenarios`)"
+    parser.add_argument("scenario", metavar="SCENARIO", nargs=nargs, help=meaning)
+    add_changes(parser)
+
+
+def add_changes(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("changes to the scenario")
+    for key, flags in _SHORTHANDS.items():
+        meaning = ", ".join(ALGORITHMS) if key == "algorithm" else f"short for --set {key}=VALUE"
+        group.add_argument(*flags, dest=key, metavar="VALUE", help=meaning)
+    meaning = "change any key, such as topology.max_age=2; may be repeated"
+    group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=meaning)
+
+
+def add_signed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--signed", action="store_true", help="drop forgeries, as keys would")
+
+
+def overrides(arguments: argparse.Namespace) -> list[str]:
+    given = {key: getattr(arguments, key) for key in _SHORTHANDS}
+    return [f"{key}={value}" for key, value in given.items() if value is not None] + arguments.set
+
+
+def scenario_of(arguments: argparse.Namespace, source: str | None = None) -> Scenario:
+    return load_scenario(source or arguments.scenario, parse_changes(overrides(arguments)))
+
+
+def warn_of(scenario: Scenario) -> None:
+    for caution in scenario.cautions():
+        logging.getLogger(__name__).warning("%s", caution)

@@ -1,0 +1,86 @@
+"""``bpmsr``: picks the subcommand, and turns failures into one line and an exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from bpmsr_ros import __version__
+from bpmsr_ros.errors import InputError, RunError
+
+COMMANDS = {
+    "run": "run a scenario as real ROS 2 nodes, and record it",
+    "simulate": "run a scenario without ROS",
+    "compare": "put algorithms side by side",
+    "check": "say who will converge, why the others may not, and what to change",
+    "sweep": "simulate many seeds against scenario keys",
+    "analyze": "say what happened in a bag, and who lied",
+    "replay": "simulate a recorded run again, with other settings",
+    "world": "write a Gazebo world and its bridge configuration",
+    "keygen": "write a fleet's keys",
+    "doctor": "check a live fleet",
+    "reference": "send the leaders a signed reference",
+    "scenarios": "list the shipped scenarios, or print one",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+class _Notices(logging.Handler):
+    """Prints each warning once, however many simulations repeat it."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._seen:
+            self._seen.add(message)
+            print(f"bpmsr: warning: {message}", file=sys.stderr)
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(prog="bpmsr", description="Resilient leader-follower consensus for ROS 2.")
+    parser.add_argument("--version", action="version", version=f"bpmsr_ros {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=purpose, description=purpose[0].upper() + purpose[1:] + "."
+        )
+        # Only the chosen command is imported, so that a quick one stays quick.
+        if name in words[:1]:
+            module = importlib.import_module(f"bpmsr_ros.cli.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    log, notices = logging.getLogger("bpmsr_ros"), _Notices()
+    log.addHandler(notices)
+    try:
+        arguments = _parser(words).parse_args(words)
+        arguments.execute(arguments)
+        sys.stdout.flush()
+    except (InputError, RunError) as error:
+        print(f"bpmsr: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"bpmsr: error: {error.filename or 'system'}: {error.strerror}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("bpmsr: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(notices)
+    return 0

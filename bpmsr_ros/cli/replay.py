@@ -1,0 +1,39 @@
+"""``bpmsr replay``."""
+
+import argparse
+
+from bpmsr_ros.bags.analysis import NoFleet
+from bpmsr_ros.bags.replay import what_if
+from bpmsr_ros.cli import analyze, inputs, outputs
+from bpmsr_ros.errors import InputError
+from bpmsr_ros.report.progress import Progress
+from bpmsr_ros.report.text import names, outcome_text
+from bpmsr_ros.scenario.load import parse_changes
+from bpmsr_ros.simulation.run import simulate
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    analyze.add_bag(parser)
+    inputs.add_changes(parser)
+    outputs.add_outcome_outputs(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    changes = parse_changes(inputs.overrides(arguments))
+    analysis = analyze.read(arguments)
+    if isinstance(analysis, NoFleet):
+        raise InputError(
+            f"{arguments.bag}: holds no BP-MSR fleet; name it as a scenario's positions or ranges, "
+            "and use `bpmsr simulate`"
+        )
+    scenario, source = what_if(analysis, changes)
+    signed = analysis.traffic.verified or analysis.traffic.has_signatures
+    outcome = simulate(
+        scenario, source, signed=signed, progress=Progress(scenario.rounds, "round").track
+    )
+    recorded = analysis.history.outcome
+    summary = outcome.summary() | {"recorded": recorded.summary()}
+    outputs.write_outcome(arguments, outcome, summary)
+    algorithm = recorded.scenario.settings.label
+    before = f"In the bag, under {algorithm}, converged: {names(recorded.converged)}."
+    outputs.show(arguments, summary, f"{outcome_text(outcome)}\n{before}")

@@ -1,0 +1,92 @@
+"""A node's publishers and subscriptions for protocol messages, with signing and checking."""
+
+import array
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+
+from bpmsr_ros.protocol import wire
+from bpmsr_ros.protocol.messages import Message, Start
+
+if TYPE_CHECKING:
+    from bpmsr_ros.protocol.signatures import Keyring
+
+#: Deep enough that a flood on a topic does not push the true message out before it is read.
+DEPTH = 400
+#: A reliable publisher suits every subscriber, and a best-effort subscriber every publisher. The
+#: pair never waits for a lost packet, which would be too late for its round anyway.
+OFFER = QoSProfile(depth=DEPTH)
+REQUEST = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Channel:
+    """``prefix`` is the fleet's namespace. ``on_drop`` is told why each message was refused."""
+
+    def __init__(
+        self, node: Node, prefix: str, keyring: "Keyring | None", on_drop: Callable[[str], None]
+    ) -> None:
+        self.keyring = keyring
+        self._node, self._prefix, self._on_drop = node, prefix, on_drop
+        self._publishers: dict[tuple[type, str], Any] = {}
+        self._subscriptions: dict[tuple[type, str], Any] = {}
+        #: The subscriptions on which nothing has come yet.
+        self.unheard: set[tuple[type, str]] = set()
+        self._out = JointState()
+
+    def topic(self, kind: type, robot: str = "") -> str:
+        return self._prefix + wire.topic(kind, robot)
+
+    def advertise(self, kind: type, robot: str = "", topic: str = "") -> None:
+        qos, topic = LATCHED if kind is Start else OFFER, topic or self.topic(kind, robot)
+        self._publishers[kind, robot] = self._node.create_publisher(JointState, topic, qos)
+
+    def send(self, message: Message, now_ns: int, fallback: str = "") -> None:
+        """Publish on its owner's topic; on that of ``fallback`` if we have no such publisher."""
+        kind, packet = type(message), wire.pack(message, self.keyring)
+        robot = wire.owner(message)
+        self._publish(
+            kind, robot if (kind, robot) in self._publishers else fallback, packet, now_ns
+        )
+
+    def greet(self, kind: type, robot: str, now_ns: int) -> None:
+        self._publish(kind, robot, wire.hello(robot), now_ns)
+
+    def listen(
+        self, kind: type, robot: str, sender: str, callback: Callable[[Any], None], topic: str = ""
+    ) -> None:
+        """Hand ``callback`` the messages on a robot's topic that are truly from ``sender``."""
+        key = (kind, robot)
+
+        def take(msg: JointState) -> None:
+            self.unheard.discard(key)
+            if wire.is_hello(msg):
+                return
+            message: Any = wire.unpack(kind, msg)
+            if message is None:
+                self._on_drop("malformed")
+            elif message.sender != sender:
+                self._on_drop("unknown")
+            elif self.keyring and not wire.is_authentic(message, msg, self.keyring):
+                self._on_drop("forged")
+            else:
+                callback(message)
+
+        self.unheard.add(key)
+        qos, topic = LATCHED if kind is Start else REQUEST, topic or self.topic(kind, robot)
+        self._subscriptions[key] = self._node.create_subscription(JointState, topic, take, qos)
+
+    def ignore(self, kind: type, robot: str) -> None:
+        self.unheard.discard((kind, robot))
+        self._node.destroy_subscription(self._subscriptions.pop((kind, robot)))
+
+    def _publish(self, kind: type, robot: str, packet: wire.Packet, now_ns: int) -> None:
+        out = self._out
+        out.header.stamp.sec, out.header.stamp.nanosec = divmod(now_ns % (2**31 * 10**9), 10**9)
+        out.header.frame_id = packet.frame_id
+        out.name, out.position = packet.name, array.array("d", packet.position)
+        self._publishers[kind, robot].publish(out)

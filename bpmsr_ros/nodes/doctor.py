@@ -1,0 +1,80 @@
+"""The node behind ``bpmsr doctor``. It only listens."""
+
+import math
+import time
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+from sensor_msgs.msg import JointState
+
+from bpmsr_ros.nodes.base import SteadyNode
+from bpmsr_ros.nodes.channel import REQUEST
+from bpmsr_ros.protocol import wire
+from bpmsr_ros.protocol.messages import Activation, State, Status
+from bpmsr_ros.protocol.reference import LiveReference
+from bpmsr_ros.report.checkup import Checkup, Heard
+
+if TYPE_CHECKING:
+    from bpmsr_ros.protocol.signatures import Roster
+
+_MAX_STATUSES = 10_000
+
+
+class Doctor(SteadyNode):
+    def __init__(
+        self, checkup: Checkup, roster: "Roster | None", seconds: float, **options: Any
+    ) -> None:
+        super().__init__("bpmsr_doctor", **options)
+        self._checkup, self._roster, self._ends = checkup, roster, time.monotonic() + seconds
+        for name in checkup.scenario.names:
+            topic = self.fleet_prefix() + wire.topic(Status, name)
+            self.create_subscription(JointState, topic, partial(self._on_status, name), REQUEST)
+        self.every(0.1, self._check_time)
+
+    def stop(self) -> None:
+        scenario, prefix = self._checkup.scenario, self.fleet_prefix()
+        spoken = {prefix + wire.topic(k, n) for k in (Activation, State) for n in scenario.names}
+        others = {f"{prefix}/{n}/{word}" for n in scenario.names for word in ("odom", "cmd_vel")}
+        if isinstance(scenario.reference, LiveReference):
+            others.add(scenario.reference.topic)
+        inputs = scenario.topology.topics
+        for topic, _ in self.get_topic_names_and_types():
+            if "/bpmsr/" in topic or topic in others or (inputs and inputs.match(topic)):
+                self._inspect(topic, topic in spoken)
+
+    def _inspect(self, topic: str, one_voice: bool) -> None:
+        publishers = self.get_publishers_info_by_topic(topic)
+        if one_voice and len(publishers) > 1:
+            self._checkup.shared_topics.append(topic)
+        for subscriber in self.get_subscriptions_info_by_topic(topic):
+            for publisher in publishers:
+                verdict, why = qos_check_compatible(publisher.qos_profile, subscriber.qos_profile)
+                if publisher.topic_type != subscriber.topic_type:
+                    why = f"{publisher.topic_type} is sent, and {subscriber.topic_type} expected"
+                elif verdict != QoSCompatibility.ERROR:
+                    continue
+                ends = (
+                    f"{e.node_namespace.rstrip('/')}/{e.node_name}" for e in (publisher, subscriber)
+                )
+                why = why.replace("ERROR: ", "").rstrip("; ")
+                self._checkup.qos_mismatches.append(f"{topic}, from {' to '.join(ends)}: {why}")
+
+    def _on_status(self, name: str, msg: JointState) -> None:
+        now, status, authentic = self.now_ns() / 1e9, wire.unpack(Status, msg), None
+        if (
+            status is None
+            or status.sender != name
+            or not math.isfinite(status.clock + status.slowest)
+        ):
+            return
+        if self._roster is not None:
+            from bpmsr_ros.protocol.signatures import Keyring
+
+            authentic = wire.is_authentic(status, msg, Keyring(self._roster, status.run))
+        heard = self._checkup.heard.setdefault(name, [])
+        if authentic or len(heard) < _MAX_STATUSES:
+            heard.append(Heard(status, now, authentic))
+
+    def _check_time(self) -> None:
+        self.finished = time.monotonic() > self._ends

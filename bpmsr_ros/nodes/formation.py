@@ -1,0 +1,95 @@
+"""``formation``: drives a robot to its estimate of the formation's centre, plus its offset."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+
+from bpmsr_ros.motion.controller import Controller
+from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, pose_of
+from bpmsr_ros.motion.pilot import Pilot
+from bpmsr_ros.nodes.channel import NEWEST
+from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.protocol.messages import Estimate
+from bpmsr_ros.protocol.robot import is_valid
+
+
+class FormationNode(RoundNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("formation", **options)
+        scenario, formation = self.scenario, self.scenario.moving()
+        name = self.own_robot()
+        place, drive = scenario.places[name], formation.drive
+        stamped = self.setting("stamped", formation.stamped, "Send TwistStamped, not Twist")
+        self._kind = TwistStamped if stamped.flag(False) else Twist
+        bases = ("differential", "holonomic")
+        base = self.setting("base", bases[drive.holonomic], "differential or holonomic")
+        drive = replace(drive, holonomic=base.choice(bases) == "holonomic")
+        self._frame = self.setting("frame", "base_link", "Frame of a TwistStamped").text()
+
+        # An estimate comes once a round, however short the timeout.
+        timeouts = {"odometry": formation.timeout, "estimate": formation.timeout + scenario.period}
+        controller = Controller(drive, scenario.obstacles)
+        self._pilot = Pilot(
+            controller, place, formation.offsets[place], formation.origins, timeouts
+        )
+        self.connect(None, name)
+        self.channel.listen(Estimate, name, name, self._on_estimate)
+        prefix = self.fleet_prefix(name)
+        for other, row in scenario.places.items():
+            take = partial(self._on_odometry, row)
+            self.create_subscription(Odometry, f"{prefix}/{other}/odom", take, NEWEST)
+        self._commands = self.create_publisher(self._kind, f"{prefix}/{name}/cmd_vel", 10)
+        self._stale: list[str] | None = None
+        self._checks_due = time.monotonic()
+        self.every(CONTROL_PERIOD, self._drive, simulated=True)
+        self.keep_rounds()
+
+    def housekeep(self) -> None:
+        if time.monotonic() < self._checks_due:
+            return
+        self._checks_due = time.monotonic() + 3
+        topic, ours = self._commands.topic_name, self._kind.__name__
+        for listener in self.get_subscriptions_info_by_topic(topic):
+            theirs = listener.topic_type.rpartition("/")[2]
+            if theirs != ours and theirs in ("Twist", "TwistStamped"):
+                self._checks_due += 30
+                self.get_logger().warning(
+                    f"{listener.node_name} listens for {theirs} on {topic} and ignores {ours}; "
+                    f"set stamped to {str(theirs == 'TwistStamped').lower()}"
+                )
+
+    def stop(self) -> None:
+        self._command([0.0, 0.0, 0.0])
+        # No drive times a command out, so this one must leave before the process does.
+        time.sleep(0.05)
+
+    def _on_estimate(self, estimate: Estimate) -> None:
+        # One from another round is a replay, or has been on its way too long.
+        if abs(estimate.round + 1 - self.fleet_round()) <= 2 and is_valid(estimate.values, 2):
+            self._pilot.aim(estimate.values, self.elapsed())
+
+    def _on_odometry(self, place: int, odometry: Odometry) -> None:
+        self._pilot.see(place, pose_of(odometry), self.elapsed())
+
+    def _drive(self) -> None:
+        now = self.elapsed()
+        stale = self._pilot.stale(now)
+        if stale and self._stale == [] and self.round is not None:
+            self.get_logger().warning(f"stopping: stale {' and '.join(stale)}")
+        elif "odometry" in stale and self.round is not None:
+            self.get_logger().warning("standing still: no odometry", throttle_duration_sec=10)
+        self._stale = stale
+        self._command(self._pilot.twist(now).tolist())
+
+    def _command(self, values: list[float]) -> None:
+        message = self._kind()
+        twist = getattr(message, "twist", message)
+        twist.linear.x, twist.linear.y, twist.angular.z = values
+        if twist is not message:
+            message.header.stamp = self.get_clock().now().to_msg()
+            message.header.frame_id = self._frame
+        self._commands.publish(message)

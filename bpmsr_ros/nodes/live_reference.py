@@ -1,0 +1,65 @@
+"""A leader's reference from a topic."""
+
+import math
+from typing import Any
+
+from geometry_msgs import msg as geometry_msgs
+from std_msgs import msg as std_msgs
+
+from bpmsr_ros.nodes.channel import REQUEST
+from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.protocol.messages import OPERATOR, Reference, Vector
+from bpmsr_ros.protocol.reference import LiveReference
+from bpmsr_ros.protocol.robot import is_valid
+
+#: Seconds by which a signed reference may be old or early.
+_FRESH = 2.0
+
+
+class ReferenceInput:
+    """The latest valid value, as a function of the round. With keys, only a signed one counts."""
+
+    def __init__(self, node: RoundNode, reference: LiveReference) -> None:
+        self._node, self._value, self._round = node, reference.initial, -1
+        self._size = node.scenario.settings.dimension
+        if node.channel.keyring:
+            node.channel.listen(Reference, "", OPERATOR, self._on_signed, reference.topic)
+            node.channel.unheard.discard((Reference, ""))
+        else:
+            kind = getattr(std_msgs, reference.type, None) or getattr(geometry_msgs, reference.type)
+            node.create_subscription(kind, reference.topic, self._on_plain, REQUEST)
+
+    def __call__(self, round_: int) -> Vector | None:
+        return self._value
+
+    def restart(self) -> None:
+        self._round = -1
+
+    def _on_signed(self, reference: Reference) -> None:
+        # A replay must not bring back an earlier reference, not even to a leader that rebooted.
+        slack = math.ceil(_FRESH / self._node.scenario.period)
+        if (
+            reference.round <= self._round
+            or abs(reference.round - self._node.fleet_round()) > slack
+        ):
+            self._node.on_drop("late")
+        elif self._take(reference.values):
+            self._round = reference.round
+
+    def _on_plain(self, msg: Any) -> None:
+        if hasattr(msg, "data"):
+            self._take((msg.data,) if isinstance(msg.data, float) else tuple(msg.data))
+        else:
+            point = msg.pose.position if hasattr(msg, "pose") else getattr(msg, "point", msg)
+            self._take((point.x, point.y, point.z)[: self._size])
+
+    def _take(self, values: Vector) -> bool:
+        if not is_valid(values, self._size):
+            self._node.on_drop("malformed")
+            self._node.get_logger().warning(
+                f"ignoring a reference that is not {self._size} finite numbers",
+                throttle_duration_sec=10,
+            )
+            return False
+        self._value = values
+        return True

@@ -1,0 +1,125 @@
+"""Which nodes a fleet has and how they share processes, for ``bpmsr run`` and launch alike."""
+
+import json
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bpmsr_ros.errors import InputError
+from bpmsr_ros.protocol.messages import OPERATOR
+from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.simulation.sources import open_source
+
+NEIGHBOR_MODES = ("manager", "own", "heard")
+#: Discovery on loopback reaches 32 processes and silently misses the rest. This leaves room for
+#: the fleet's other nodes and for the user's tools.
+MAX_PROCESSES = 24
+MAX_ROBOTS = 500
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    executable: str
+    namespace: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return self.namespace or self.executable
+
+    def as_argument(self) -> str:
+        return json.dumps(asdict(self))
+
+
+Process = list[NodeSpec]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings that all nodes of one run share. ``start`` is -1 where a supervisor gives it."""
+
+    scenario: Scenario
+    overrides: Sequence[str] = ()
+    keys: Path | None = None
+    start: float = -1.0
+    endless: bool = False
+    sim_time: bool = False
+    run: str = field(default_factory=lambda: secrets.token_hex(8))
+    recorded: str = ""  # a topic on which a bag's measurements are played
+
+    def node(self, executable: str, namespace: str = "", **own: Any) -> NodeSpec:
+        parameters: dict[str, Any] = {
+            "scenario": str(self.scenario.path),
+            "overrides": list(self.overrides),
+            "use_sim_time": self.sim_time and executable != "world",
+        }
+        if executable != "world":
+            keys = str(self.keys.absolute()) if self.keys else ""
+            parameters |= {
+                "start": self.start,
+                "run": self.run,
+                "endless": self.endless,
+                "keys": keys,
+            }
+        given = {key: value for key, value in (parameters | own).items() if value not in ("", [])}
+        return NodeSpec(executable, namespace, given)
+
+    def robot(self, name: str, neighbors: str = "manager", drive: bool = True) -> Process:
+        """Return the nodes that run on one robot."""
+        lies = name in self.scenario.adversaries
+        nodes = [self.node("adversary" if lies else "bpmsr_node", name, neighbors=neighbors)]
+        if neighbors == "own" and self.scenario.role(name) == "follower":
+            nodes.append(self.node("topology_manager", name, robot=name))
+        if self.scenario.formation and drive:
+            nodes.append(self.node("formation", name))
+        return nodes
+
+    def robots(self, processes: int | None) -> list[Process]:
+        """Return every robot's nodes: by default a process each, while discovery allows that."""
+        names = self.scenario.names
+        if len(names) > MAX_ROBOTS:
+            raise InputError(
+                f"{self.scenario.label}: has {len(names):,} robots, and the limit for one machine "
+                f"is {MAX_ROBOTS}; `bpmsr simulate` takes more"
+            )
+        if processes is None:
+            cores = min(max(os.cpu_count() or 1, 2), MAX_PROCESSES)
+            processes = len(names) if len(names) <= MAX_PROCESSES else cores
+        count = min(processes, len(names))
+        if not 1 <= count <= MAX_PROCESSES:
+            raise InputError(
+                f"processes: {processes} is out of range; expected 1 to {MAX_PROCESSES}, since "
+                "discovery on loopback misses any more"
+            )
+        groups: list[Process] = [[] for _ in range(count)]
+        for place, name in enumerate(names):
+            groups[place * count // len(names)] += self.robot(name)
+        return groups
+
+    def fleet(
+        self, processes: int | None, monitor: bool, speed: float | None = None
+    ) -> list[Process]:
+        """Return all but the supervisor. With a ``speed``, the built-in simulator is among them."""
+        extras = [] if speed is None else [[self.node("world", speed=speed)]]
+        extras += [[self.node("monitor")]] if monitor else []
+        return [
+            [self.node("topology_manager", recorded=self.recorded)],
+            *extras,
+            *self.robots(processes),
+        ]
+
+    def check(self) -> None:
+        """Fail now, and once, on what the fleet's nodes would fail on."""
+        if not self.scenario.topology.live:
+            open_source(self.scenario).graph(0)
+        self.check_keys((*self.scenario.names, OPERATOR))
+
+    def check_keys(self, owners: Sequence[str]) -> None:
+        if self.keys is not None:
+            from bpmsr_ros.scenario.keys import read_keyring
+
+            for owner in owners:
+                read_keyring(self.keys, self.scenario.names, self.run, owner)

@@ -1,0 +1,156 @@
+"""``supervisor``: starts a fleet once all are connected, records it, and ends it.
+
+The rounds never wait for it, and a physical fleet has none.
+"""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from std_msgs.msg import String
+
+from bpmsr_ros.errors import RunError
+from bpmsr_ros.nodes.channel import LATCHED
+from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.protocol import wire
+from bpmsr_ros.protocol.messages import (
+    OPERATOR,
+    Activation,
+    Estimate,
+    RoundResult,
+    Start,
+    State,
+    Status,
+    Vector,
+)
+from bpmsr_ros.report.progress import Progress
+from bpmsr_ros.scenario.load import dump_scenario
+from bpmsr_ros.scenario.names import listing
+
+#: Seconds from the announcement to round 0, and from the last round to the end of the recording.
+_NOTICE, _GRACE = 1.0, 0.7
+#: Seconds between repeats of the scenario, so that any part of a long bag holds it.
+_REPEAT = 5.0
+
+
+class Supervisor(RoundNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("supervisor", **options)
+        scenario = self.scenario
+        bag = self.setting("bag", "", "Folder of a new bag to record into")
+        patience = self.setting("patience", 0.0, "Seconds to wait for the fleet; 0 is for ever")
+        external = self.setting("external_recorder", False, "Wait for another node to record")
+        summary = self.setting("summary", False, "Log who converged, after the last round")
+        self._patience, self._external = patience.number(None, 0), external.flag(False)
+        self.connect(OPERATOR if self.awaits_start else None)
+
+        self._description = String(data=dump_scenario(scenario))
+        topic = self.fleet_prefix() + wire.SCENARIO_TOPIC
+        self._describer = self.create_publisher(String, topic, LATCHED)
+        self._ready = dict.fromkeys((*scenario.names, OPERATOR), False)
+        if self.awaits_start:
+            self.channel.advertise(Start)
+            for name in self._ready:
+                self.channel.listen(Status, "" if name == OPERATOR else name, name, self._on_status)
+        self._estimates: dict[str, Estimate] = {}
+        if summary.flag(False):
+            for name in scenario.named(~scenario.is_adversary):
+                self.channel.listen(Estimate, name, name, self._on_estimate)
+        self._recorder = None
+        if bag:
+            from bpmsr_ros.nodes.recorder import Recorder
+
+            self._recorder = Recorder(self, Path(bag.text("a folder")).expanduser())
+        self._progress = Progress(scenario.rounds, "round", delay=0)
+        self._starts_sent = self._latest = 0
+        self._born = self._complained = time.monotonic()
+        self._described = -_REPEAT
+        self._ends: float | None = None
+        self.keep_rounds()
+
+    def begin_round(self, round_: int) -> None:
+        if not self.endless:
+            self._progress.show(round_ + 1)
+
+    def greet(self) -> None:
+        if self._starts_sent or not self.awaits_start:
+            return
+        now, missing = time.monotonic(), self._missing()
+        if not missing:
+            self._announce()
+        elif self._patience and now - self._born > self._patience:
+            raise RunError(
+                f"discovery did not finish in {self._patience:g} s; no word from {missing}"
+            )
+        elif now - self._complained > 10:
+            self._complained = now
+            self.get_logger().warning(f"still waiting for {missing}")
+
+    def housekeep(self) -> None:
+        now, clock = time.monotonic(), self.now_ns()
+        if self.simulated and self._starts_sent and clock < self._latest:
+            self.get_logger().warning("the simulation was reset; starting again from round 0")
+            self._announce()
+        self._latest = clock
+        if now - self._described > _REPEAT:
+            self._described = now
+            self._describer.publish(self._description)
+        if self._recorder:
+            self._recorder.flush()
+        if not self.endless and self.fleet_round() >= self.scenario.rounds:
+            self._ends = self._ends or now + _GRACE
+            self.finished = now > self._ends
+
+    def stop(self) -> None:
+        self._progress.close()
+        if self._recorder:
+            self._recorder.close()
+        leaders = [e for e in self._estimates.values() if e.sender in self.scenario.leaders]
+        if self.finished and leaders:
+            self._summarise(leaders[0].values)
+
+    def _on_estimate(self, estimate: Estimate) -> None:
+        # What a leader holds after the last round, it has not sent.
+        unsent = estimate.round == self.scenario.rounds - 1 > 0
+        if not (unsent and estimate.sender in self.scenario.leaders):
+            self._estimates[estimate.sender] = estimate
+
+    def _summarise(self, reference: Vector) -> None:
+        scenario, groups = self.scenario, ([], [])  # type: ignore[var-annotated]
+        for name in scenario.named(scenario.is_normal_follower):
+            values = self._estimates[name].values if name in self._estimates else ()
+            errors = [abs(a - b) for a, b in zip(values, reference, strict=False)]
+            groups[not errors or max(errors) > scenario.tolerance].append(name)
+        home, away = (listing(group, 50) or "none" for group in groups)
+        self.get_logger().info(f"converged: {home}; not converged: {away}")
+
+    def _on_status(self, status: Status) -> None:
+        self._ready[status.sender] = status.ready and status.run == self.run
+
+    def _missing(self) -> str:
+        scenario, topic = self.scenario, self.channel.topic
+        if self.simulated and self.now_ns() == 0:
+            return "/clock (is the simulation running?)"
+        missing = {name: None for name, ready in self._ready.items() if not ready}
+        for name in scenario.names:
+            kinds = (Activation, State) + (() if name in scenario.adversaries else (RoundResult,))
+            unheard = self._recorder and any(
+                topic(k, name) not in self._recorder.heard for k in kinds
+            )
+            command = f"{self.fleet_prefix()}/{name}/cmd_vel"
+            if unheard or (scenario.formation and not self.count_publishers(command)):
+                missing[name] = None
+        if self._external and not self.count_subscribers(self._describer.topic_name):
+            missing["the recorder"] = None
+        return listing("topology_manager" if name == OPERATOR else name for name in missing)
+
+    def _announce(self) -> None:
+        if self._recorder:
+            self._recorder.rolling = True
+        # The first neighbour lists go out half a period before round 0.
+        start = round(self.now_ns() / 1e9 + _NOTICE + self.scenario.period / 2, 1)
+        self.send([Start(OPERATOR, self._starts_sent, self.run, start)])
+        self._starts_sent += 1
+        self._ends = None
+        print(f"all {len(self.scenario.names)} robots are connected", file=sys.stderr, flush=True)

@@ -1,0 +1,127 @@
+"""What is wrong with a live fleet, from the statuses that ``bpmsr doctor`` has heard."""
+
+import math
+import statistics
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from bpmsr_ros.protocol.messages import Status
+from bpmsr_ros.report.text import table
+from bpmsr_ros.scenario.model import Scenario
+
+#: The part of a period by which a clock may be off before it is named.
+_CLOCK_TOLERANCE = 0.1
+#: The slowest message that was seen is not the slowest there will be.
+_HEADROOM = 1.5
+
+
+@dataclass(frozen=True)
+class Heard:
+    status: Status
+    at: float  # seconds, on the listener's clock
+    authentic: bool | None  # None where there is no roster to tell by
+
+
+@dataclass
+class Checkup:
+    scenario: Scenario
+    roster: str | None  # its digest
+    heard: dict[str, list[Heard]] = field(default_factory=dict)
+    #: What the ROS graph shows: endpoints that cannot match, and topics with a second publisher.
+    qos_mismatches: list[str] = field(default_factory=list)
+    shared_topics: list[str] = field(default_factory=list)
+
+    def summary(self) -> dict[str, Any]:
+        scenario = self.scenario
+        # Anyone can send a status, so one that is signed outweighs those that are not.
+        heard = {
+            name: [each for each in self.heard[name] if each.authentic] or self.heard[name]
+            for name in scenario.names
+            if name in self.heard
+        }
+        latest = {name: statuses[-1] for name, statuses in heard.items()}
+        # Delay only makes a clock look slow, so the quickest message tells best.
+        ahead = {name: max(h.status.clock - h.at for h in group) for name, group in heard.items()}
+        middle = statistics.median_low(ahead.values()) if ahead else 0.0
+        offsets = {name: round(seconds - middle, 4) for name, seconds in ahead.items()}
+        limit = _CLOCK_TOLERANCE * scenario.period
+        run = _commonest([each.status.run for each in latest.values()])
+        roster = self.roster or _commonest([each.status.roster for each in latest.values()])
+        slowest = max((h.status.slowest for group in heard.values() for h in group), default=0.0)
+        findings = {
+            "missing": [name for name in scenario.names if name not in heard],
+            "clocks_off": {name: off for name, off in offsets.items() if abs(off) > limit},
+            "other_settings": {
+                name: difference
+                for name, each in latest.items()
+                if (difference := self._difference(each.status, run))
+            },
+            "bad_keys": {
+                name: flaw for name, each in latest.items() if (flaw := _key_flaw(each, roster))
+            },
+            "qos_mismatches": self.qos_mismatches,
+            "shared_topics": self.shared_topics,
+        }
+        shortest = math.ceil(_HEADROOM * slowest * 1000) / 1000 if slowest > 0 else None
+        return findings | {
+            "healthy": not any(findings.values()) and (shortest or 0) <= scenario.period,
+            "clock_offsets": offsets,
+            "own_clock_offset": round(-middle, 4),
+            "period": scenario.period,
+            "shortest_period": shortest,
+            "signatures_checked": self.roster is not None,
+        }
+
+    def text(self) -> str:
+        found, rows = self.summary(), []
+        for name in self.scenario.names:
+            off = found["clock_offsets"].get(name)
+            troubles = ["missing: no status heard"] if off is None else []
+            if name in found["clocks_off"]:
+                troubles.append(f"clock is {abs(off):.3f} s {'ahead' if off > 0 else 'behind'}")
+            troubles += [found[k][name] for k in ("other_settings", "bad_keys") if name in found[k]]
+            rows.append(
+                [name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"]
+            )
+        lines = [table(("robot", "clock", "finding"), rows), ""]
+        lines += [f"QoS mismatch: {mismatch}." for mismatch in self.qos_mismatches]
+        lines += [f"More than one node publishes {topic}." for topic in self.shared_topics]
+        if abs(found["own_clock_offset"]) > self.scenario.period:
+            lines.append(
+                f"This machine's clock is {found['own_clock_offset']:+.3f} s off the fleet's."
+            )
+        if len(found["missing"]) == len(rows):
+            lines.append(
+                "No one was heard. Is ROS_DOMAIN_ID the fleet's, and does discovery reach it?"
+            )
+        elif found["shortest_period"] is None:
+            lines.append("No follower received a state, so the shortest period cannot be told.")
+        else:
+            lines.append(
+                f"Shortest period that the network holds: {found['shortest_period']:g} s "
+                f"(it is {self.scenario.period:g} s)."
+            )
+        if self.roster is None:
+            lines.append("Signatures were not checked; give --keys.")
+        return "\n".join(
+            [*lines, "The fleet is healthy." if found["healthy"] else "The fleet needs care."]
+        )
+
+    def _difference(self, status: Status, run: str) -> str:
+        theirs, ours = status.settings.partition("-"), self.scenario.digest.partition("-")
+        if theirs[0] != ours[0]:
+            return "other settings (F, algorithm, window, period, leaders or reference)"
+        if theirs[2] != ours[2]:
+            return "another list of robots"
+        return "another start or run" if status.run != run else ""
+
+
+def _commonest(words: list[str]) -> str:
+    return Counter(words).most_common(1)[0][0] if words else ""
+
+
+def _key_flaw(heard: Heard, roster: str) -> str:
+    if heard.status.roster != roster:
+        return "has another roster" if heard.status.roster else "runs unsigned"
+    return "its signature does not match the roster" if heard.authentic is False else ""

@@ -1,0 +1,58 @@
+"""The health of a running fleet, from the reports that its robots publish."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from bpmsr_ros.protocol.messages import Neighbors, RoundResult
+from bpmsr_ros.scenario.model import Scenario
+
+#: The levels of diagnostic_msgs.
+OK, WARN, ERROR, STALE = range(4)
+#: Rounds that are looked back over, and after which a robot without a report is stale.
+_RECENT, _SILENT = 25, 5
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    level: int
+    message: str
+    values: dict[str, str]
+
+
+class Health:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._recent = {name: deque[RoundResult](maxlen=_RECENT) for name in scenario.names}
+        self.hears: dict[str, tuple[str, ...]] = {}
+
+    def take(self, message: RoundResult | Neighbors) -> None:
+        if isinstance(message, Neighbors):
+            self.hears[message.addressee] = message.hears
+        elif len(message.after) == self._scenario.settings.dimension:
+            self._recent[message.sender].append(message)
+
+    def latest(self, name: str, round_: int) -> RoundResult | None:
+        """Return the robot's last report, unless that is stale."""
+        recent = self._recent[name]
+        return recent[-1] if recent and abs(round_ - recent[-1].round) <= _SILENT else None
+
+    def diagnose(self, name: str, round_: int) -> Diagnosis:
+        values, latest = {"role": self._scenario.role(name)}, self.latest(name, round_)
+        if name in self._scenario.adversaries:
+            return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].kind}", values)
+        if latest is None:
+            return Diagnosis(STALE, "no report" if round_ >= 0 else "waiting for round 0", values)
+        recent = self._recent[name]
+        active = sum(result.active for result in recent)
+        dropped = sum((Counter(dict(result.dropped)) for result in recent), Counter[str]())
+        values |= {"round": str(latest.round), "active": str(int(latest.active))}
+        values |= {"active_share": f"{active / len(recent):.2f}", "heard": str(len(latest.inputs))}
+        values |= {f"x{axis}": repr(value) for axis, value in enumerate(latest.after)}
+        values |= {f"dropped_{reason}": str(count) for reason, count in dropped.items()}
+        if dropped["forged"]:
+            return Diagnosis(ERROR, "receives forged messages", values)
+        if not active:
+            return Diagnosis(WARN, "inactive: holds its value", values)
+        if dropped["late"] or dropped["early"]:
+            return Diagnosis(WARN, "messages miss their round", values)
+        return Diagnosis(OK, "active", values)

@@ -1,0 +1,171 @@
+"""Results as text for a terminal."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bpmsr_ros.scenario.names import listing
+from bpmsr_ros.simulation.outcome import Outcome
+from bpmsr_ros.topology.watch import describe
+
+if TYPE_CHECKING:
+    from bpmsr_ros.bags.analysis import Analysis, NoFleet
+    from bpmsr_ros.simulation.check import Check
+
+#: Rows of a table. ``--json`` and ``--csv`` hold the rest.
+MAX_ROWS = 40
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]], total: int = 0) -> str:
+    """``total`` is how many rows there are, if not all are given."""
+    cells = [list(header), *[[str(cell) for cell in row] for row in rows]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return "\n".join(lines + ([f"... and {total - len(rows):,} more"] if total > len(rows) else []))
+
+
+def names(group: Sequence[str], most: int = 12) -> str:
+    return listing(group, most) or "none"
+
+
+def vector(values: Any) -> str:
+    if np.isnan(values).all():
+        return "unknown"
+    return ", ".join(f"{value:.6g}" for value in values[:3]) + (", ..." if len(values) > 3 else "")
+
+
+def verdict(outcome: Outcome) -> str:
+    total = int(outcome.scenario.is_normal_follower.sum())
+    return f"{len(outcome.converged):,} of {total:,} followers converged"
+
+
+FOLLOWER_HEADER = ("follower", "converged", "final state", "error", "active", "settled after")
+
+
+def follower_rows(outcome: Outcome, most: int = MAX_ROWS) -> list[list[str]]:
+    rows = []
+    for place in np.flatnonzero(outcome.scenario.is_normal_follower)[:most]:
+        settling = outcome.settling[place]
+        seconds = settling * outcome.scenario.period
+        rows.append(
+            [
+                outcome.names[place],
+                "yes" if outcome.is_converged[place] else "no",
+                vector(outcome.states[-1, place]),
+                f"{outcome.error[place]:.3g}",
+                f"{outcome.active[:, place].sum()}/{outcome.rounds}",
+                f"{settling} round{'' if settling == 1 else 's'} ({seconds:.3g} s)"
+                if settling >= 0
+                else "-",
+            ]
+        )
+    return rows
+
+
+def outcome_text(outcome: Outcome) -> str:
+    scenario, summary = outcome.scenario, outcome.summary()
+    lines = [
+        table(FOLLOWER_HEADER, follower_rows(outcome), int(scenario.is_normal_follower.sum())),
+        "",
+        f"{verdict(outcome)} on {vector(outcome.reference[-1])} under {scenario.settings.label}, "
+        f"in {outcome.rounds:,} rounds.",
+        f"Left the safe range: {names(outcome.escaped)}.",
+    ]
+    errors = {n: e for n, e in summary.get("formation_error", {}).items() if e is not None}
+    if errors:
+        worst, gap = max(errors, key=errors.__getitem__), summary["min_clearance"]
+        lines.append(f"Furthest from its place in the formation: {worst}, {errors[worst]:.2f} m.")
+        if gap is not None:
+            lines.append(f"Least clearance: {gap:.2f} m{', a collision' if gap <= 0 else ''}.")
+    return "\n".join(lines)
+
+
+def comparison_text(outcomes: dict[str, Outcome]) -> str:
+    rows = []
+    for label, outcome in outcomes.items():
+        settling = outcome.settling[outcome.is_converged]
+        share = f"{len(settling)} of {outcome.scenario.is_normal_follower.sum()}"
+        median = f"{np.median(settling):g}" if len(settling) else "-"
+        rows.append([label, share, median, len(outcome.escaped), names(outcome.converged, 6)])
+    return table(("algorithm", "converged", "median settling", "left safe range", "who"), rows)
+
+
+def check_text(check: "Check") -> str:
+    scenario, survey, summary = check.scenario, check.survey, check.summary()
+    settings, counts = scenario.settings, summary["rounds_in_set"]
+    rows = []
+    for key in ("guaranteed", "possible", "never", "guaranteed_any_adversary"):
+        shown = summary[key]
+        if not check.repeats and key in counts:
+            shown = [f"{name} ({counts[key][name]})" for name in shown]
+        rows.append([key, len(summary[key]), names(shown, 8)])
+    who = "who" if check.repeats else f"who (in how many of {survey.rounds} rounds)"
+    lines = [table(("set", "size", who), rows), ""]
+    if survey.breach:
+        lines.append(f"F-local: no; {describe(survey.breach, scenario.names, scenario.roles)}.")
+    else:
+        lines.append(f"F-local: yes, with F = {settings.max_adversaries}.")
+    for key, whose in (("", "all robots"), ("_of_normal_robots", "the normal robots")):
+        values = summary[f"strong_robustness{key}"]
+        spread = f"{min(values)} to {max(values)}, median {np.median(values):g}"
+        each = f"{', '.join(map(str, values))} (by graph)" if len(values) <= 12 else spread
+        lines.append(f"Strong r-robustness of {whose}: {each}.")
+    if reasons := list(summary["reasons"].items()):
+        lines += ["", table(("not guaranteed", "why"), reasons[:MAX_ROWS], len(reasons))]
+    if links := summary["links_to_add"]:
+        count = f"{len(links)} link{'' if len(links) == 1 else 's'}"
+        lines += ["", f"Adding {count} guarantees everyone (verified):"]
+        for link in links:
+            where = "" if link["graph"] is None else f", in graphs[{link['graph']}]"
+            lines.append(f"  {link['sender']} -> {link['receiver']}{where}")
+    if check.radius is not None:
+        lines += [
+            "",
+            f"The smallest radius that guarantees everyone is {check.radius:.10g} m (verified); "
+            f"it is now {scenario.topology.radius:g} m.",
+        ]
+    return "\n".join(lines + [f"\nNote: {remark}." for remark in check.remarks])
+
+
+def delivery_warning(analysis: "Analysis") -> str | None:
+    delivery, period = analysis.history.delivery, analysis.history.scenario.period
+    troubles = []
+    if missed := int(delivery.missed.sum()):
+        troubles.append(f"{missed:,} of {delivery.due.sum():,} messages missed their round")
+    if delivery.skipped:
+        troubles.append(f"robots gave no account of {delivery.skipped:,} rounds, shown as inactive")
+    if not troubles:
+        return None
+    return f"{' and '.join(troubles)}; try a longer period, such as {2 * period:g} s"
+
+
+def audit_text(analysis: "Analysis") -> str:
+    from bpmsr_ros.bags.audit import KINDS
+
+    audit, rounds = analysis.audit, len(analysis.history.rounds)
+    lines = [f"{analysis.messages:,} messages. Accused: {names(audit.accused)}."]
+    for (robot, kind), group in list(analysis.charges().items())[:MAX_ROWS]:
+        first = group[0]
+        times = "once" if len(group) == 1 else f"{len(group):,} times"
+        lines.append(f"  {robot} {KINDS[kind]}, {times}. Round {first.round}: {first.detail}.")
+        lines += [f"    {topic} at {time / 1e9:.6f}" for topic, time in first.messages[:3]]
+    if audit.impersonated:
+        lines.append(f"Names that a second speaker used: {names(audit.impersonated)}.")
+    if rejected := analysis.traffic.rejected.total():
+        lines.append(f"Left out for a missing or wrong signature: {rejected:,} messages.")
+    others = [min(n, rounds) for name, n in audit.verified.items() if name not in audit.accused]
+    lines.append(
+        f"Of the other robots' {rounds * len(others):,} rounds, {sum(others):,} are verified and "
+        f"{rounds * len(others) - sum(others):,} unverifiable."
+    )
+    return "\n".join([*lines, analysis.standing])
+
+
+def no_fleet_text(bag: "NoFleet") -> str:
+    lines = [f"{bag.messages:,} messages, and no BP-MSR fleet."]
+    for kind, topics in bag.usable.items():
+        lines.append(f"Usable as {kind}:" + ("" if topics else " none"))
+        lines += [f"  {topic}" for topic in topics]
+    return "\n".join(lines)

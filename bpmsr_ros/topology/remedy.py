@@ -1,0 +1,98 @@
+"""What to change so that every normal follower is guaranteed."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from bpmsr_ros.arrays import Bools, Floats
+from bpmsr_ros.errors import InputError
+from bpmsr_ros.topology.graph import Graph
+from bpmsr_ros.topology.percolation import percolate
+from bpmsr_ros.topology.sets import Roles
+
+#: A longer list is no advice.
+MAX_NEW_LINKS = 100
+
+Link = tuple[int, int, int]  # the graph's round, the sender and the receiver
+
+
+def covers(roles: Roles, graphs: Iterable[Graph], wanted: Bools) -> bool:
+    """Tell whether each of ``wanted`` is guaranteed in at least one of the graphs."""
+    for active in roles.activations("guaranteed", graphs):
+        wanted = wanted & ~active
+        if not wanted.any():
+            return True
+    return False
+
+
+def with_links(graph: Graph, links: Iterable[Link]) -> Graph:
+    table = np.array(list(links), dtype=np.int64).reshape(-1, 3)
+    return Graph.union([graph, Graph(graph.size, table[:, 1], table[:, 2])])
+
+
+def links_to_add(
+    roles: Roles,
+    graphs: Mapping[int, Graph],
+    wanted: Bools,
+    distances: Callable[[int, int], Floats | None],
+) -> list[Link] | None:
+    """Return links that guarantee ``wanted``, or None if no short list does.
+
+    It is greedy: the follower that lacks least is linked to its nearest trusted robots, and so on.
+    No link of the result can be left out, but a shorter list may exist.
+    """
+    threshold, seeds = roles.settings.threshold, roles.leaders & ~roles.adversaries
+    if seeds.sum() < threshold:
+        return None
+
+    def reach(round_: int, links: list[Link]) -> tuple[Graph, Bools]:
+        graph = with_links(graphs[round_], [link for link in links if link[0] == round_])
+        return graph, percolate(graph, seeds, roles.followers, threshold)
+
+    def left(reached: Mapping[int, tuple[Graph, Bools]]) -> Bools:
+        return np.asarray(wanted & ~np.any([trusted for _, trusted in reached.values()], axis=0))
+
+    links: list[Link] = []
+    reached = {round_: reach(round_, links) for round_ in graphs}
+    while (missing := left(reached)).any():
+        options = []
+        for round_, (graph, trusted) in reached.items():
+            # Among equals, the one that most of the missing hear is likeliest to bring others.
+            listeners = np.bincount(graph.senders[missing[graph.receivers]], minlength=graph.size)
+            merit = np.where(missing, graph.count_heard(trusted) * graph.size + listeners, -1)
+            options.append((-int(merit.max()), round_, int(merit.argmax())))
+        _, round_, robot = min(options)
+        graph, trusted = reached[round_]
+        heard = graph.in_neighbors(robot)
+        donors = np.setdiff1d(np.flatnonzero(trusted), heard)
+        if (apart := distances(round_, robot)) is not None:
+            donors = donors[np.argsort(apart[donors], kind="stable")]
+        links += [(round_, int(d), robot) for d in donors[: threshold - trusted[heard].sum()]]
+        if len(links) > MAX_NEW_LINKS:
+            return None
+        reached[round_] = reach(round_, links)
+    for link in list(links):
+        fewer = [other for other in links if other != link]
+        trial = reached | {link[0]: reach(link[0], fewer)}
+        if not left(trial).any():
+            links, reached = fewer, trial
+    return links
+
+
+def smallest_radius(enough: Callable[[float], bool], guess: float, widest: float) -> float | None:
+    """Return the least whole number of millimetres that is ``enough``, in metres.
+
+    Radii beyond ``widest`` add no links. None if none is enough, or it makes too many links.
+    """
+    low, high = 0, max(round(guess * 1000), 1)
+    try:
+        while not enough(high / 1000):
+            if high / 1000 >= widest:
+                return None
+            low, high = high, high + high // 2 + 1
+    except InputError:
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle / 1000) else (middle, high)
+    return high / 1000
