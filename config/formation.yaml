@@ -1,6 +1,6 @@
 # Twelve robots follow their leaders in formation, while a liar tries to lure them away.
 max_adversaries: 1
-rounds: 110
+rounds: 85
 period: 0.2
 tolerance: 0.05
 leaders: [1..4]
@@ -9,7 +9,7 @@ adversaries:
   12: {attack: constant, value: [-20, 30]}
 reference:
   waypoints: [[0, 0], [4, 0], [7, 2]]
-  speed: 0.5
+  speed: 0.6
 formation:
   offsets:
     {1: [2.25, 1.5], 2: [2.25, 0], 3: [2.25, -1.5], 4: [0.75, 0], 5: [0.75, 1.5], 6: [0.75, -1.5],

@@ -1,8 +1,15 @@
-from pathlib import Path
+import os
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+from bpmsr_ros.cli.main import main
+from bpmsr_ros.nodes.environment import localhost_only
+from support.commands import ROOT, Result
+
+os.environ.update(localhost_only(os.environ.get("ROS_DISTRO")))
+os.environ.pop("ROS_DOMAIN_ID", None)
+# Child processes must run this checkout, whatever is installed.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 
 @pytest.fixture(scope="session")
@@ -12,3 +19,19 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference cases and recordings in ../shared are absent")
     return folder
+
+
+@pytest.fixture
+def bpmsr(capsys):
+    """Run the command in this process. Returns its exit status, output and messages."""
+
+    def call(*words):
+        status = main([str(word) for word in words])
+        return Result(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -15,6 +15,7 @@ from bpmsr_ros.report.text import table
 from bpmsr_ros.scenario.document import parse_document
 from bpmsr_ros.simulation.sweep import MAX_RUNS, METRICS, Sweep, aggregate, cell, run_sweep
 
+_MAX_VALUES = 10_000
 _NUMBER = r"(-?[0-9]{0,15}\.?[0-9]{1,15})"
 _STEPS = re.compile(":".join([_NUMBER] * 3))
 
@@ -85,9 +86,9 @@ def _axis(word: str) -> tuple[str, list[Any]]:
         raise InputError("--vary seed: seeds always vary; say how many with --seeds")
     if steps := _STEPS.fullmatch(text):
         first, last, step = map(Decimal, steps.groups())
-        if step <= 0 or not 0 <= (last - first) / step <= MAX_RUNS:
+        if step <= 0 or not 0 <= (last - first) / step <= _MAX_VALUES:
             raise InputError(
-                f"--vary {word}: FIRST:LAST:STEP must count up, {MAX_RUNS:,} times at most"
+                f"--vary {word}: FIRST:LAST:STEP must count up, to a limit of {_MAX_VALUES} steps"
             )
         text = ",".join(str(first + step * n) for n in range(int((last - first) / step) + 1))
     values = parse_document(f"[{text}]", f"--vary {key}").root

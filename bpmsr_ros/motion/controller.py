@@ -32,14 +32,15 @@ class Controller:
         wanted = capped(_GAIN * (self._routes.aim(points, goals) - points), drive.max_speed)
         wanted[np.linalg.norm(goals - points, axis=1) < _ARRIVED] = 0
 
-        # Give up the speed that is too much towards the worst offender, and pass it on the right.
-        # As all keep right, two that meet head-on do not block each other.
+        # Give up the speed that is too much towards the worst offender. Pass a robot on the
+        # right: as all keep right, two that meet head-on do not block each other.
         rows = np.arange(len(who))
         for sidestep in (1.0, 0.0, 0.0):
             excess = (towards * wanted[:, None]).sum(axis=2) - allowed
             worst = excess.argmax(axis=1)
             push = towards[rows, worst] * np.maximum(excess[rows, worst], 0)[:, None]
-            wanted += sidestep * push[:, ::-1] * [1, -1] - push
+            is_robot = worst[:, None] < len(poses)
+            wanted += sidestep * is_robot * push[:, ::-1] * [1, -1] - push
 
         twists = np.zeros((len(who), 3))
         twists[:, :2] = rotate(capped(wanted, drive.max_speed), -headings)

@@ -7,36 +7,41 @@ import numpy as np
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.obstacles import Obstacle, clearance, in_sight
 
+#: Robot radii from an obstacle: where no way leads, where it is slow, and where the corners are.
+_BLOCKED, _TIGHT, _CORNERS = 0.7, 1.8, 2.5
+#: Robot radii of detour that are worth it to avoid a tight way.
+_DETOUR = 20
+
 
 class Routes:
     def __init__(self, obstacles: Sequence[Obstacle], radius: float) -> None:
-        # A robot that skirts an obstacle must still see out, and the corners must lie wider yet.
-        self._hulls = [obstacle.grown(0.7 * radius) for obstacle in obstacles]
-        rings = [obstacle.grown(2.5 * radius).corners() for obstacle in obstacles]
+        self._blocked = [obstacle.grown(_BLOCKED * radius) for obstacle in obstacles]
+        self._tight = [obstacle.grown(_TIGHT * radius) for obstacle in obstacles]
+        self._detour = _DETOUR * radius
+        rings = [obstacle.grown(_CORNERS * radius).corners() for obstacle in obstacles]
         corners = np.concatenate([np.empty((0, 2)), *rings])
         self._corners = corners[clearance(corners, obstacles) > radius]
-        self._between = self._legs(self._corners)
+        self._between = self._costs(self._corners, self._corners)
         for via in range(len(self._corners)):
             onward = self._between[:, via, None] + self._between[via]
             self._between = np.minimum(self._between, onward)
-        self._reach = radius
 
     def aim(self, points: Floats, goals: Floats) -> Floats:
         """Return for each point a target as far as its goal, in the direction to set out in."""
         targets = goals.copy()
-        for robot in np.flatnonzero(~in_sight(points, goals, self._hulls)):
-            first, last = self._legs(np.array([points[robot], goals[robot]]))
-            first[first < self._reach] = np.inf
-            lengths = first + (self._between + last).min(axis=1, initial=np.inf)
-            if np.isfinite(lengths).any():
-                best = lengths.argmin()
-                way = (self._corners[best] - points[robot]) / first[best]
-                targets[robot] = points[robot] + way * lengths[best]
+        for robot in np.flatnonzero(~in_sight(points, goals, self._tight)):
+            point, goal = points[robot, None], goals[robot, None]
+            first, last = self._costs(np.concatenate([point, goal]), self._corners)
+            costs = first + (self._between + last).min(axis=1, initial=np.inf)
+            costs[first < 1e-3] = np.inf
+            if costs.min(initial=np.inf) < self._costs(point, goal)[0, 0]:
+                way = self._corners[costs.argmin()] - points[robot]
+                targets[robot] = points[robot] + way * (costs.min() / np.linalg.norm(way))
         return targets
 
-    def _legs(self, points: Floats) -> Floats:
-        """Return the distance from each point to each corner; infinite where it is hidden."""
-        count = len(self._corners)
-        a, b = points.repeat(count, axis=0), np.tile(self._corners, (len(points), 1))
-        legs = np.where(in_sight(a, b, self._hulls), np.linalg.norm(a - b, axis=1), np.inf)
-        return legs.reshape(len(points), count)
+    def _costs(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the cost in metres of going straight from each start to each end."""
+        a, b = starts.repeat(len(ends), axis=0), np.tile(ends, (len(starts), 1))
+        costs = np.linalg.norm(a - b, axis=1) + self._detour * ~in_sight(a, b, self._tight)
+        costs[~in_sight(a, b, self._blocked)] = np.inf
+        return np.asarray(costs.reshape(len(starts), len(ends)))

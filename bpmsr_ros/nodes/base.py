@@ -24,6 +24,9 @@ def _shared_scenario(path: str, overrides: tuple[str, ...]) -> Scenario:
 class SteadyNode(Node):
     """A node whose timers and parameters nothing can upset."""
 
+    #: Whether a round's outcome depends on how soon this node sees a message.
+    urgent = True
+
     def __init__(self, node_name: str, **options: Any) -> None:
         super().__init__(node_name, **options)
         #: Set when the node's job is over, which ends its process.

@@ -40,6 +40,7 @@ class BpmsrNode(RoundNode):
             self.get_logger().warning(f"{name} is listed as an adversary, but this node is honest")
 
         self.connect(name, name)
+        self.channel.addressee = name
         for kind in (Estimate, RoundResult, Activation, State):
             self.channel.advertise(kind, name)
         self._nearby = Nearby(name, scenario.places)

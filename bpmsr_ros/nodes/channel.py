@@ -31,6 +31,8 @@ class Channel:
         self, node: Node, prefix: str, keyring: "Keyring | None", on_drop: Callable[[str], None]
     ) -> None:
         self.keyring = keyring
+        #: If set, messages that are addressed to anyone else are passed over unchecked.
+        self.addressee = ""
         self._node, self._prefix, self._on_drop = node, prefix, on_drop
         self._publishers: dict[tuple[type, str], Any] = {}
         self._subscriptions: dict[tuple[type, str], Any] = {}
@@ -69,6 +71,8 @@ class Channel:
             message: Any = wire.unpack(kind, msg)
             if message is None:
                 self._on_drop("malformed")
+            elif self.addressee and getattr(message, "addressee", "") not in ("", self.addressee):
+                return
             elif message.sender != sender:
                 self._on_drop("unknown")
             elif self.keyring and not wire.is_authentic(message, msg, self.keyring):

@@ -17,6 +17,7 @@ from bpmsr_ros.topology.snapshots import Positions, from_message
 class Monitor(RoundNode):
     # In mid-round, the reports on the round before have come.
     lead = -0.25
+    urgent = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__("monitor", **options)

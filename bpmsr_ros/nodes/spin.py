@@ -6,6 +6,7 @@ The nodes know nothing of it, and work under any single-threaded executor.
 """
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from rclpy.node import Node
 _PATIENCE = 0.1
 #: Messages taken from one subscription on one wake, so that a flood cannot hold back a deadline.
 _BATCH = 64
+#: Seconds for each subscription: about ten times what it adds to a wake.
+_NAP = 4e-5
 _PRIVATE = {
     "WaitSet": ("add_subscription", "add_timer", "add_service", "get_ready_entities"),
     "Subscription": ("take_message",),
@@ -25,15 +28,18 @@ _PRIVATE = {
 }
 
 
-def spin(nodes: Sequence[Node], done: Callable[[], bool]) -> None:
-    """Serve the nodes' subscriptions, timers and services until ``done``."""
+def spin(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool = True) -> None:
+    """Serve the nodes' subscriptions, timers and services until ``done``.
+
+    Unless ``urgent``, messages are left to gather for a moment, which saves most wakes.
+    """
     known = all(
         hasattr(getattr(_rclpy, kind, None), method)
         for kind, methods in _PRIVATE.items()
         for method in methods
     )
     if known and os.environ.get("BPMSR_EXECUTOR") != "stock":
-        _spin_wait_set(nodes, done)
+        _spin_wait_set(nodes, done, urgent)
         return
     executor = SingleThreadedExecutor(context=nodes[0].context)
     for node in nodes:
@@ -42,7 +48,7 @@ def spin(nodes: Sequence[Node], done: Callable[[], bool]) -> None:
         executor.spin_once(timeout_sec=_PATIENCE)
 
 
-def _spin_wait_set(nodes: Sequence[Node], done: Callable[[], bool]) -> None:
+def _spin_wait_set(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool) -> None:
     services = [service for node in nodes for service in node.services]
     wait_set, known = None, None
     by_pointer: dict[int, Any] = {}
@@ -54,6 +60,8 @@ def _spin_wait_set(nodes: Sequence[Node], done: Callable[[], bool]) -> None:
             by_pointer = {each.handle.pointer: each for each in subscriptions}
             sizes = (len(subscriptions), 0, len(timers), 0, len(services), 0)
             wait_set = _rclpy.WaitSet(*sizes, nodes[0].context.handle)
+        if not urgent:
+            time.sleep(min(_NAP * len(subscriptions), 0.03))
         wait_set.clear_entities()
         for each in subscriptions:
             wait_set.add_subscription(each.handle)

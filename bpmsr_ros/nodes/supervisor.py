@@ -35,6 +35,8 @@ _REPEAT = 5.0
 
 
 class Supervisor(RoundNode):
+    urgent = False
+
     def __init__(self, **options: Any) -> None:
         super().__init__("supervisor", **options)
         scenario = self.scenario

@@ -61,7 +61,8 @@ class Adversary(Robot):
 
     def receive(self, message: Message) -> list[Message]:
         if isinstance(message, Neighbors) and message.addressee in self._state_round:
-            if self.name in message.hears and 0 <= message.round - self.round <= 1:
+            current = max(self.round, 0) <= message.round <= self.round + 1
+            if current and self.name in message.hears:
                 self._listeners.setdefault(message.round, set()).add(message.addressee)
                 return self._serve([message.addressee])
         elif (

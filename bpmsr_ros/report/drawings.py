@@ -117,10 +117,10 @@ def write_animation(outcome: Outcome, path: Path) -> None:
     axes.plot(*outcome.reference.T, ":", color=ROLE_COLORS["leader"], linewidth=1)
     axes.tick_params(labelsize=8)
     dots = {**ROLE_COLORS, "inactive": _IDLE}
-    _legend(
-        figure, dots, [Line2D([], [], marker="+", ls="", color="k", label="estimate of its place")]
-    )
+    marks = [Line2D([], [], marker="+", ls="", color="k", label="estimated place")]
+    _legend(figure, dots, [*marks, Line2D([], [], ls="--", color=dots["adversary"], label="lure")])
     canvas.draw()
+    axes.set_autoscale_on(False)
     background = canvas.copy_from_bbox(figure.bbox)
 
     metre = np.ptp(axes.transData.transform([(0, 0), (1, 0)])[:, 0]) * 72 / figure.dpi
@@ -129,6 +129,13 @@ def write_animation(outcome: Outcome, path: Path) -> None:
         axes.add_collection(lines, autolim=False)
     bodies = axes.scatter([], [], s=max(2 * formation.drive.radius * metre, 5) ** 2, linewidths=0)
     goals = axes.scatter([], [], marker="+", s=25, c="k", linewidths=0.7)
+    lures = LineCollection([], colors=[ROLE_COLORS["adversary"]], linestyles="--")
+    axes.add_collection(lures, autolim=False)
+    baits = [
+        (scenario.places[n], a.value)
+        for n, a in scenario.adversaries.items()
+        if a.kind == "constant"
+    ]
     title = axes.set_title(" ", loc="left", fontsize=10)
     roles = np.array([ROLE_COLORS[scenario.role(name)] for name in scenario.names])
     frames, stride = [], math.ceil(outcome.rounds / _FRAMES)
@@ -147,9 +154,10 @@ def write_animation(outcome: Outcome, path: Path) -> None:
         )
         noses.set_segments(list(np.stack([points, ahead], axis=1)))
         goals.set_offsets((outcome.states[at] + formation.offsets)[scenario.is_normal_follower])
+        lures.set_segments([[points[liar], bait] for liar, bait in baits])
         title.set_text(f"{scenario.settings.label}, {at * scenario.period:.1f} s (axes in metres)")
         canvas.restore_region(background)
-        for artist in (links, bodies, noses, goals, title):
+        for artist in (links, lures, bodies, noses, goals, title):
             axes.draw_artist(artist)
         frame = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         frames.append(frame.quantize(96, method=2, dither=0))  # type: ignore[arg-type]

@@ -161,7 +161,9 @@ def _robot(
     """A disc on two wheels and two frictionless casters, all within the robot's radius."""
     size, dark = drive.radius, (0.1, 0.1, 0.1)
     wheel, track = 0.3 * size, 1.4 * size
-    model = _add(ET.SubElement(world, "model", name=name), pose=(*pose[:2], 0, 0, 0, pose[2]))
+    # SDF reserves this one name. The topics below are spelled out, so nothing else changes.
+    label = "robot-world" if name == "world" else name
+    model = _add(ET.SubElement(world, "model", name=label), pose=(*pose[:2], 0, 0, 0, pose[2]))
     body = _link(model, "base_link", (0, 0, wheel), 4.0, size)
     disc = {"cylinder": {"radius": size, "length": 0.5 * size}}
     _solid(body, "body", disc, color, pose=(0, 0, 0.2 * size, 0, 0, 0))

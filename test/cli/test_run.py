@@ -1,0 +1,193 @@
+"""``bpmsr run``: real processes on real DDS, in real time."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from mcap.reader import make_reader
+
+from bpmsr_ros.protocol.attacks import ATTACKS
+from support.commands import (
+    BPMSR,
+    CASES,
+    LIMIT,
+    assert_rows,
+    call,
+    processes_with,
+    robots,
+    run_on_time,
+    wait_for,
+    write_scenario,
+)
+from support.fleets import small
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_case_gives_its_expected_csv_and_so_does_its_bag(case, request, bpmsr):
+    if case == "paper_comparison" and not (Path(__file__).parents[3] / "shared").is_dir():
+        scenario, expected = case, "expected.csv"
+        bpmsr("simulate", case, "--csv", expected)
+    else:
+        scenario = request.getfixturevalue("shared") / "cases" / f"{case}.yaml"
+        expected = scenario.with_suffix(".expected.csv")
+    result, out = run_on_time(scenario, "out", "--csv", "run.csv")
+    # A recording is sampled by the period, so on a machine that needed a longer one it differs.
+    if case == "uwb8" and out.name != "attempt0":
+        expected = "expected.csv"
+        bpmsr("simulate", scenario, "--period", 0.2 * 2 ** int(out.name[-1]), "--csv", expected)
+    assert_rows("run.csv", expected)
+    assert f"starting {10 if case == 'uwb8' else 12} processes" in result.err
+    assert (out / "states.png").read_bytes().startswith(b"\x89PNG")
+    assert not processes_with(str(Path(out).absolute()))
+
+    found = bpmsr("analyze", out / "bag", "--json", "--csv", "bag.csv").json
+    assert Path("bag.csv").read_text() == Path("run.csv").read_text()
+    assert found["accused"] == robots(7 if case == "uwb8" else 0)
+    assert found["converged"] == result.json["converged"]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "window"),
+    [("bp-msr", 1), ("bp-msr", 2), ("w-msr", 1), ("sw-msr", 3), ("linear", 1), ("certified", 1)],
+)
+def test_one_seed_gives_one_result_offline_and_on_ros(algorithm, window, bpmsr):
+    """Each follower has a liar of its own, so that one run holds every attack."""
+    attacks = [attack for attack in ATTACKS if attack != "impersonate"]
+    followers = list(range(11, 11 + len(attacks)))
+    liars = {
+        30 + n: {"attack": a, "value": 7, "lag": 2, "count": 30, "activation": "random"}
+        for n, a in enumerate(attacks)
+    }
+    links = [[a, b] for b in followers for a in (1, 2, 3, b - 1, b + 19) if a != 10]
+    liars[3] = liars.pop(30)
+    path = write_scenario(
+        small(
+            algorithm=algorithm,
+            window=window,
+            rounds=10,
+            seed=5,
+            max_adversaries=2 if algorithm == "certified" else 1,
+            leaders=[1, 2, 3, 4],
+            followers=followers,
+            adversaries=liars,
+            initial={"uniform": [-9, 9]},
+            reference={"random": {"every": 4, "range": [-9, 9]}, "dimension": 2},
+            topology={
+                "graphs": [[[4 if a == 3 else 3 if a == 30 else a, b] for a, b in links]],
+                "loss": 0.1,
+            },
+        )
+    )
+    _, out = run_on_time(path, "out", "--processes", 2, period=0.3)
+    bpmsr("simulate", path, "--csv", "offline.csv")
+    assert (out / "states.csv").read_text() == Path("offline.csv").read_text()
+
+
+def test_impersonation_breaks_a_fleet_without_keys_and_is_a_constant_attack_with_them(bpmsr):
+    words = ("--rounds", 12, "--processes", 2)
+    broken, _ = run_on_time("impersonate", "open", *words)
+    assert broken.json["left_safe_range"] == robots(5, 6, 7)
+
+    bpmsr("keygen", "impersonate", "--out", "keys")
+    result, out = run_on_time("impersonate", "signed", *words, "--keys", "keys")
+    bpmsr(
+        "simulate",
+        "impersonate",
+        "--rounds",
+        12,
+        "--set",
+        "attack=constant",
+        "--csv",
+        "constant.csv",
+    )
+    assert (out / "states.csv").read_text() == Path("constant.csv").read_text()
+    assert result.json["dropped"]["forged"] > 0
+    assert bpmsr("analyze", out, "--keys", "keys", "--json").json["accused"] == ["robot_8"]
+
+    from rclpy.serialization import deserialize_message
+    from sensor_msgs.msg import JointState
+
+    with (out / "bag" / "bag_0.mcap").open("rb") as file:
+        records = list(make_reader(file, validate_crcs=True).iter_messages())
+    assert len(records) == result.json["messages"]
+    states = [
+        deserialize_message(m.data, JointState)
+        for _, c, m in records
+        if c.topic == "/robot_5/bpmsr/state"
+    ]
+    assert states[-1].name == ["round", "x0"] and states[-1].position[0] == 11
+    everything = b"".join(message.data for _, _, message in records) + result.err.encode()
+    assert not any(
+        key.read_bytes().splitlines()[1][20:] in everything for key in Path("keys").glob("*.key")
+    )
+
+
+def test_the_formation_ends_in_place_without_a_collision():
+    for attempt, speed in enumerate((1, 0.5, 0.25)):
+        found = call(*BPMSR, "run", "formation", "--json", "--speed", speed, "--out", attempt).json
+        if found["on_time"] == 1:
+            break
+    assert len(found["formation_error"]) == 11 and max(found["formation_error"].values()) < 0.2
+    assert found["min_clearance"] > 0 and not found["not_converged"]
+    assert Path(f"{attempt}/animation.gif").read_bytes().startswith(b"GIF")
+
+
+def test_messages_that_miss_their_round_get_a_warning_and_advice():
+    # Each of 40 robots must wake in turn within a millisecond, which no machine manages.
+    links = [[a, b] for b in range(4, 41) for a in range(b - 3, b)]
+    chain = small(followers=["4..40"], initial={"uniform": [0, 1]}, topology={"graphs": [links]})
+    result = call(*BPMSR, "run", write_scenario(chain), "--period", 0.001, "--rounds", 1500)
+    assert "try a longer period, such as 0.002 s" in result.err
+
+
+@contextlib.contextmanager
+def running():
+    """Yield a run that is under way, its log, and a word that only its processes have."""
+    path, log = write_scenario(small(rounds=100_000)), Path("log")
+    with log.open("w") as file:
+        command = [*BPMSR, "run", path, "--out", "out", "--processes", "2"]
+        process = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True)
+    try:
+        wait_for(
+            lambda: call(*BPMSR, "analyze", "out/bag", "--json").out.count("robot_4") > 1, "rounds"
+        )
+        yield process, log, f'"{path}"'
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_after_ctrl_c_the_bag_is_whole_and_no_process_is_left(bpmsr):
+    with running() as (process, log, word):
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(LIMIT) == 130
+        assert not processes_with(word)
+    assert "Traceback" not in log.read_text() and "followers converged" in log.read_text()
+    assert bpmsr("analyze", "out/bag", "--json").json["notices"] == []
+    before = Path("out/bag/bag_0.mcap").read_bytes()
+    bpmsr("run", "paper_comparison", "--out", "out").refused("never overwritten")
+    assert Path("out/bag/bag_0.mcap").read_bytes() == before
+
+
+def test_no_process_outlives_a_killed_run():
+    with running() as (process, _, word):
+        assert len(processes_with(word)) == 4
+        process.kill()
+        wait_for(lambda: not processes_with(word), "its processes to end")
+
+
+@pytest.mark.parametrize("victim", ["robot_5", "supervisor"])
+def test_a_node_that_dies_is_reported_by_name_and_the_bag_can_be_read(victim, bpmsr):
+    with running() as (process, log, word):
+        (pid,) = set(processes_with(word)) & set(processes_with(f'"{victim}"'))
+        os.kill(pid, signal.SIGKILL)
+        assert process.wait(LIMIT) == 1
+        assert not processes_with(word)
+    last = log.read_text().splitlines()[-1]
+    assert victim in last and "died" in last and "SIGKILL" in last
+    assert bpmsr("analyze", "out/bag", "--json").json["rounds"] > 0
