@@ -43,9 +43,7 @@ def require(purpose: str, *packages: str) -> None:
 
 def literal(value: Any) -> ParameterValue:
     """Keep launch from reading text as YAML, which would make a number of the run ``1e5``."""
-    if isinstance(value, list):
-        return ParameterValue([[word] for word in value], value_type=list[str])
-    return ParameterValue(value, value_type=type(value))
+    return ParameterValue(value, value_type=None if isinstance(value, list) else type(value))
 
 
 def start(process: Process, **options: Any) -> Node:

@@ -44,7 +44,7 @@ def gazebo(arguments: Arguments) -> list[Any]:
     options = {"gz_args": f"{flags} {shlex.quote(str(world))}", "on_exit_shutdown": "true"}
     return [
         cleanup,
-        *_end_gazebo_too(),
+        *_end_gazebo_too(options["gz_args"]),
         *fleet,
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(launcher)), launch_arguments=options.items()
@@ -58,12 +58,12 @@ def gazebo(arguments: Arguments) -> list[Any]:
     ]
 
 
-def _end_gazebo_too() -> list[Any]:
+def _end_gazebo_too(gz_args: str) -> list[Any]:
     """Launch signals only the shell that ros_gz_sim starts, and Gazebo would outlive that."""
     shells: list[int] = []
 
     def note(event: Any, _: Any) -> None:
-        if event.process_name.startswith("gazebo"):
+        if gz_args in event.cmd:
             shells.append(event.pid)
 
     def end(*_: Any) -> None:

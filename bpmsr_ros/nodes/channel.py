@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Message, Start
+from bpmsr_ros.protocol.messages import OPERATOR, Message, Start
 
 if TYPE_CHECKING:
     from bpmsr_ros.protocol.signatures import Keyring
@@ -56,7 +56,7 @@ class Channel:
         )
 
     def greet(self, kind: type, robot: str, now_ns: int) -> None:
-        self._publish(kind, robot, wire.hello(robot), now_ns)
+        self._publish(kind, robot, wire.hello(robot or OPERATOR), now_ns)
 
     def listen(
         self, kind: type, robot: str, sender: str, callback: Callable[[Any], None], topic: str = ""

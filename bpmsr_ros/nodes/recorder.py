@@ -54,9 +54,10 @@ class Recorder:
 
     def _take(self, topic: str, type_name: str, latched: bool, data: bytes) -> None:
         self.heard.add(topic)
-        if self.rolling or latched:
+        now = self._node.now_ns()
+        # Simulated time reads zero until /clock comes, and may then begin decades later.
+        if now and (self.rolling or latched):
             # A bag is read in order of time, so its time goes on when the clock jumps back.
-            now = self._node.now_ns()
             self._shift = max(self._shift, self._last - now)
             self._last = now + self._shift
             self._writer.write(topic, type_name, self._last, data, latched)

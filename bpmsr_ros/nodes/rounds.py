@@ -51,7 +51,6 @@ class RoundNode(ScenarioNode):
             self.channel.advertise(Status, "" if status_as == OPERATOR else status_as)
         if self.awaits_start:
             self.channel.listen(Start, "", OPERATOR, self._on_start)
-            self.channel.unheard.discard((Start, ""))
         else:
             self.rounds = RoundClock.from_seconds(self.start_time, self.scenario.period)
         self._timer = self.every(0.001, self._tick, simulated=True)

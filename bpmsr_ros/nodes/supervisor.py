@@ -65,7 +65,8 @@ class Supervisor(RoundNode):
 
             self._recorder = Recorder(self, Path(bag.text("a folder")).expanduser())
         self._progress = Progress(scenario.rounds, "round", delay=0)
-        self._starts_sent = self._latest = 0
+        self._start: Start | None = None
+        self._latest = 0
         self._born = self._complained = time.monotonic()
         self._described = -_REPEAT
         self._ends: float | None = None
@@ -76,8 +77,12 @@ class Supervisor(RoundNode):
             self._progress.show(round_ + 1)
 
     def greet(self) -> None:
-        if self._starts_sent or not self.awaits_start:
+        if self._start:
+            # A lost copy would otherwise be sent again only after round 0.
+            self.send([self._start])
+        if self._start or not self.awaits_start:
             return
+        self.channel.greet(Start, "", self.now_ns())
         now, missing = time.monotonic(), self._missing()
         if not missing:
             self._announce()
@@ -91,11 +96,11 @@ class Supervisor(RoundNode):
 
     def housekeep(self) -> None:
         now, clock = time.monotonic(), self.now_ns()
-        if self.simulated and self._starts_sent and clock < self._latest:
+        if self.simulated and self._start and clock < self._latest:
             self.get_logger().warning("the simulation was reset; starting again from round 0")
             self._announce()
         self._latest = clock
-        if now - self._described > _REPEAT:
+        if clock and now - self._described > _REPEAT:
             self._described = now
             self._describer.publish(self._description)
         if self._recorder:
@@ -152,7 +157,7 @@ class Supervisor(RoundNode):
             self._recorder.rolling = True
         # The first neighbour lists go out half a period before round 0.
         start = round(self.now_ns() / 1e9 + _NOTICE + self.scenario.period / 2, 1)
-        self.send([Start(OPERATOR, self._starts_sent, self.run, start)])
-        self._starts_sent += 1
+        self._start = Start(OPERATOR, self._start.round + 1 if self._start else 0, self.run, start)
+        self.send([self._start])
         self._ends = None
         print(f"all {len(self.scenario.names)} robots are connected", file=sys.stderr, flush=True)

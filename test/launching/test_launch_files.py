@@ -139,7 +139,8 @@ def test_robots_that_are_launched_one_by_one_need_no_central_node(launch, bpmsr)
 def test_replay_feeds_live_nodes_from_the_player(launch, shared, bpmsr):
     if not installed("rosbag2_transport"):
         pytest.skip("needs ros2 bag play")
-    changes = f"set:=topology.ranges={shared}/data/uwb8/bag; topology.topics=/uwb/tof/n_{{a}}/n_{{b}}/distance"
+    changes = f"set:=topology.ranges={shared}/data/uwb8/bag"
+    changes += "; topology.topics=/uwb/tof/n_{a}/n_{b}/distance"
     words = [f"scenario:={shared}/cases/uwb8.yaml", changes, "record:=true", "out:=ours"]
     assert "converged: robot_6, robot_8;" in call(*launch, "replay.launch.py", *words).out
     again = call(*launch, "replay.launch.py", "bag:=ours", "set:=algorithm=certified").out

@@ -225,10 +225,8 @@ def test_rounds_survive_a_pause_a_jump_and_a_reset_of_simulated_time(ros):
     awaiting = plan(start=-1.0)
     node = ros.start(*awaiting.robot("robot_1"))
     ros.start(awaiting.node("supervisor"))
-    from bpmsr_ros.nodes.channel import LATCHED
-    from support.ros import JointState, wire
 
-    starts = ros.collect(JointState, wire.topic(Start), LATCHED)
+    starts = ros.listen(Start)
     estimates, run = ros.listen(Estimate, "robot_1"), run_label("run", -1, 1.0)
 
     def others_are_ready():
@@ -236,9 +234,9 @@ def test_rounds_survive_a_pause_a_jump_and_a_reset_of_simulated_time(ros):
             ros.send(Status(name, -1, run, "x", "", True, 0.0, 0.0))
 
     def reach(round_, serial):
-        ros.until(lambda: len(starts) > serial, "the start", others_are_ready)
+        ros.until(lambda: serial in starts, "the start", others_are_ready)
         statuses = ros.listen(Status, "robot_1")
-        ros.time = wire.unpack(Start, starts[serial]).time + round_ + 0.5
+        ros.time = starts[serial].time + round_ + 0.5
         ros.until(lambda: round_ in statuses, "the round")
         seen = statuses[round_]
         ros.until(lambda: statuses[round_] is not seen, "a pause")
@@ -252,7 +250,7 @@ def test_rounds_survive_a_pause_a_jump_and_a_reset_of_simulated_time(ros):
     estimates.clear()
     ros.time = 0.5
     reach(0, 1)
-    assert wire.unpack(Start, starts[1]).time < 3
+    assert starts[1].time < 3
     assert node.end(signal.SIGTERM) == 0
 
 

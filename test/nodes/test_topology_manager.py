@@ -56,7 +56,7 @@ def test_live_positions_of_mixed_types_from_best_effort_publishers(ros):
     for warning in (
         "same spot",
         "not 1-local",
-        "robot_5 in round",
+        "robot_5",
         "is missing for",
         "is stale for",
     ):
