@@ -1,0 +1,146 @@
+"""The simulator: against the paper's algorithm as written, and as the fleet grows."""
+
+import math
+import resource
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measuring import BPMSR, best, bpmsr, finish, fleet, target, write
+
+from bpmsr_ros import Scenario, load_scenario
+from bpmsr_ros.simulation.fleet import Fleet
+from bpmsr_ros.simulation.sources import open_source
+from bpmsr_ros.topology.graph import Graph
+
+
+class Agent:
+    """One robot of the paper's Algorithm 1, with F = 1."""
+
+    def __init__(self, number: int, state: float, role: str) -> None:
+        self.number, self.state, self.role = number, state, role
+        self.active = role != "follower"
+        self.out_neighbors: list[Agent] = []
+        self.activations: dict[int, bool] = {}
+        self.values: list[float] = []
+
+    def transmit_activation(self) -> None:
+        for other in self.out_neighbors:
+            other.activations[self.number] = self.active
+
+    def percolate(self) -> None:
+        self.active = self.active or sum(self.activations.values()) >= 3
+
+    def transmit_state(self) -> None:
+        for other in self.out_neighbors if self.active else ():
+            lie = self.role == "adversary"
+            other.values.append(1000 * math.sin(other.number / 5) if lie else self.state)
+
+    def update(self) -> None:
+        if self.active and self.role == "follower":
+            higher = sorted(value for value in self.values if value > self.state)[:-1]
+            lower = sorted(value for value in self.values if value < self.state)[1:]
+            kept = [*lower, *higher, *[self.state] * (1 + self.values.count(self.state))]
+            self.state = sum(kept) / len(kept)
+
+
+def against_the_paper(scenario: Scenario, graph: Graph) -> None:
+    ours, names = Fleet(scenario), scenario.names
+    agents = [Agent(i + 1, float(ours.states[i, 0]), scenario.role(n)) for i, n in enumerate(names)]
+    for sender, receiver in zip(graph.senders, graph.receivers, strict=True):
+        agents[sender].out_neighbors.append(agents[receiver])
+
+    def literal_round() -> None:
+        for _ in range(len(names) - len(scenario.leaders)):
+            for step in (Agent.transmit_activation, Agent.percolate):
+                for agent in agents:
+                    step(agent)
+        for step in (Agent.transmit_state, Agent.update):
+            for agent in agents:
+                step(agent)
+
+    slow = best(literal_round, 1)
+    ours.step(graph)
+    np.testing.assert_allclose(
+        ours.states[:-1, 0], [agent.state for agent in agents[:-1]], atol=1e-9
+    )
+    quick = round_time(scenario, graph)
+    print(f"1,000 robots: {slow * 1e3:.0f} ms a round as written, {quick * 1e3:.2f} ms here")
+    target("times faster than the paper's algorithm as written", slow / quick, least=500)
+
+
+def round_time(scenario: Scenario, graph: Graph) -> float:
+    ours = Fleet(scenario)
+    assert ours.step(graph).mean() > 0.95, "a round in which few activate is too easy"
+    return best(lambda: ours.step(graph), max(200_000 // graph.size, 7))
+
+
+def disk(robots: int, speed: float = 0) -> dict[str, object]:
+    positions = {"random": {"neighbors": 20, "speed": speed}}
+    return fleet(robots, topology={"positions": positions, "radius": 10})
+
+
+def shaped(robots: int, shape: str) -> tuple[Scenario, Graph]:
+    scenario, followers = load_scenario(disk(robots)), np.arange(6, robots)
+    if shape == "chain":
+        senders = (followers[:, None] - [1, 2, 3]).ravel()
+        return scenario, Graph.from_links(robots, senders, followers.repeat(3))
+    graph = open_source(scenario).graph(0)
+    if shape == "hub":
+        everyone = np.delete(np.arange(robots), 6)
+        graph = Graph.union([graph, Graph.from_links(robots, everyone, np.full(robots - 1, 6))])
+    return scenario, graph
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = write(disk(100_000, speed=1), Path(folder, "large.yaml"))
+        print(
+            f"100,000 moving robots, 100 rounds: {best(lambda: bpmsr('simulate', path), 1):.0f} s"
+        )
+    target(
+        "their peak memory, MB",
+        resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3,
+        most=2000,
+    )
+
+    against_the_paper(*shaped(1000, "disk"))
+    for shape, largest in (("disk", 5), ("hub", 5), ("chain", 4)):
+        times = [round_time(*shaped(10**power, shape)) for power in range(3, largest + 1)]
+        print(
+            f"{shape}, from 1,000 robots up by tens:", ", ".join(f"{t * 1e3:.1f} ms" for t in times)
+        )
+        target(
+            f"{shape}: worst cost of ten times the robots",
+            max(np.divide(times[1:], times[:-1])),
+            most=15,
+        )
+    times = []
+    for robots in (1000, 10_000, 100_000):
+        scenario = load_scenario(disk(robots, speed=1))
+        source, ours = open_source(scenario), Fleet(scenario)
+        times.append(
+            best(lambda s=source, f=ours: f.step(s.graph(f.round)), max(100_000 // robots, 5))
+        )
+    print("moving, with a new graph each round:", ", ".join(f"{t * 1e3:.1f} ms" for t in times))
+    target(
+        "moving: worst cost of ten times the robots", max(np.divide(times[1:], times[:-1])), most=15
+    )
+
+    def process(*command: str) -> float:
+        return best(lambda: subprocess.run(command, capture_output=True, check=True))
+
+    whole, floor = (
+        process(*BPMSR, "simulate", "paper_comparison"),
+        process(BPMSR[0], "-c", "import numpy"),
+    )
+    print(
+        f"bpmsr simulate paper_comparison: {whole:.2f} s; starting Python with NumPy: {floor:.2f} s"
+    )
+    target("the one over the other", whole / floor, most=3)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Messages a round and the shortest period: one activation against the paper's f iterations.
+
+Both run the same chain with honest robots, in two processes, on the same DDS. A period holds if
+99% of what is due arrives in its round. Ours also carries neighbour lists, and is recorded.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from measuring import bpmsr, chain, finish, target, write
+
+from bpmsr_ros.bags.reader import open_bag
+from bpmsr_ros.nodes.environment import localhost_only, own_domain
+
+ROUNDS = 40
+#: Each period that is tried is this part of the one before.
+STEP = 0.8
+
+
+def ours(path: Path, period: float) -> float | None:
+    """Return the protocol's messages a round, or None if the period does not hold."""
+    with tempfile.TemporaryDirectory() as out:
+        result = bpmsr(
+            "run", path, "--period", period, "--rounds", ROUNDS, "--processes", 2, "--out", out
+        )
+        with open_bag(result["bag"]) as bag:
+            topics = [name for name in bag.topics if name.endswith(("/activation", "/state"))]
+            sent = sum(msg.position[0] >= 0 for _, _, msg in bag.messages(topics))
+    return (
+        sent / ROUNDS if (result["on_time"] or 0) >= 0.99 and not result["skipped_rounds"] else None
+    )
+
+
+def literal(path: Path, robots: int, period: float) -> float | None:
+    names = [f"robot_{number}" for number in range(1, robots + 1)]
+    with tempfile.TemporaryDirectory() as name, own_domain() as domain:
+        folder, script = Path(name), Path(__file__).with_name("literal_node.py")
+        env = (
+            os.environ
+            | localhost_only(os.environ.get("ROS_DISTRO"))
+            | {"ROS_DOMAIN_ID": str(domain)}
+        )
+        command = [sys.executable, *map(str, (script, path, period, ROUNDS, folder))]
+        halves = (names[: robots // 2], names[robots // 2 :])
+        processes = [subprocess.Popen(command + half, env=env) for half in halves]
+
+        def await_files(ending: str) -> None:
+            while len(list(folder.glob(ending))) < robots:
+                assert all(process.poll() is None for process in processes)
+                time.sleep(0.3)
+
+        try:
+            await_files("*.ready")
+            (folder / "soon").write_text(str(time.time() + 1))
+            (folder / "soon").rename(folder / "start")
+            await_files("*.json")
+        finally:
+            for process in processes:
+                process.terminate()
+                process.wait()
+        results = [json.loads(file.read_text()) for file in folder.glob("*.json")]
+    held = sum(result["completed"] for result in results) >= 0.99 * robots * ROUNDS
+    return sum(result["sent"] for result in results) / ROUNDS if held else None
+
+
+def shortest(run: Callable[[float], float | None], period: float) -> tuple[float, float]:
+    """Return the shortest period that holds, and its messages a round. Each gets two tries."""
+    while not (messages := run(period) or run(period)):
+        period /= STEP
+    while fewer := run(period * STEP) or run(period * STEP):
+        period, messages = period * STEP, fewer
+    return period, messages
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for robots in (10, 30):
+            document = chain(robots, adversaries={})
+            document["topology"]["graphs"][0] = [
+                [a, b] for a, b in document["topology"]["graphs"][0] if a < b
+            ]
+            path = write(document, Path(folder, "chain.yaml"))
+            quick, few = shortest(partial(ours, path), robots * 0.0012)
+            slow, many = shortest(partial(literal, path, robots), quick * robots / 5)
+            print(f"{robots} robots: {few:.0f} messages a round against {many:.0f}; ", end="")
+            print(f"a period of {quick * 1e3:.1f} ms against {slow * 1e3:.1f} ms", flush=True)
+    target("times shorter at 30 robots", slow / quick, least=5)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

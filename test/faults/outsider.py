@@ -1,0 +1,43 @@
+"""A plain rclpy client on a host of its own. It prints reports, or floods with forgeries."""
+
+import array
+import base64
+import dataclasses
+import json
+import os
+import sys
+import time
+
+import rclpy
+from sensor_msgs.msg import JointState
+
+from bpmsr_ros.protocol import wire
+from bpmsr_ros.protocol.messages import RoundResult, State
+
+
+def watch(node, *robots):
+    def show(msg):
+        if result := wire.unpack(RoundResult, msg):
+            print(json.dumps(dataclasses.asdict(result) | {"at": time.time()}), flush=True)
+
+    for robot in robots:
+        node.create_subscription(JointState, wire.topic(RoundResult, robot), show, 100)
+    rclpy.spin(node)
+
+
+def flood(node, leader, victim, period):
+    """Send 1,000 a second, each well-formed and for this round or the next, so each is verified."""
+    publisher, began = node.create_publisher(JointState, wire.topic(State, leader), 10), time.time()
+    for sent in range(600_000):
+        time.sleep(max(began + sent / 1000 - time.time(), 0))
+        round_ = time.time() // float(period) + sent % 2
+        msg = JointState(name=["round", "x0"], position=array.array("d", [round_, 666]))
+        # A last byte of zero keeps the signature's scalar in range, or it would be refused unread.
+        signature = base64.b64encode(os.urandom(63) + b"\0").decode()
+        msg.header.frame_id = f"from={leader} to={victim} signature={signature}"
+        publisher.publish(msg)
+
+
+if __name__ == "__main__":
+    rclpy.init(args=[])
+    {"watch": watch, "flood": flood}[sys.argv[1]](rclpy.create_node("outsider"), *sys.argv[2:])
