@@ -53,9 +53,7 @@ def main() -> None:
                 best(work, 3)
                 for work in (lambda b=bag: analyze(b).summary(), lambda b=bag: decode(b))
             )
-            print(
-                f"{summary['messages']:,} messages: analysed in {ours:.2f} s, decoded in {theirs:.2f} s"
-            )
+            print(f"{summary['messages']:,} messages: {ours:.2f} s, and {theirs:.2f} s to decode")
             target("the one over the other", ours / theirs, most=3)
             times.append(ours)
         target("cost of ten times the length", times[1] / times[0], most=12)

@@ -9,9 +9,7 @@ from measuring import BPMSR, bpmsr, chain, finish, fleet, target, write
 
 def hold(label: str, path: Path, *words: object) -> None:
     result = bpmsr("run", path, "--out", path.with_suffix(""), *words)
-    print(
-        f"{label}: {result['messages']:,} messages recorded, {result['skipped_rounds']} rounds skipped"
-    )
+    print(f"{label}: {result['messages']:,} messages, {result['skipped_rounds']} rounds skipped")
     target(
         f"{label}: percent on time",
         100 * result["on_time"] * (not result["skipped_rounds"]),

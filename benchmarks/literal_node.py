@@ -21,7 +21,7 @@ from bpmsr_ros.protocol.rules import trimmed_mean
 
 
 class LiteralNode(SteadyNode):
-    """Step k < f of a round carries q[t, k], and step f the state. It sends an Estimate for each."""
+    """Step k < f of a round carries q[t, k], and step f the state. Each is an Estimate."""
 
     def __init__(
         self, scenario: Scenario, name: str, period: float, rounds: int, folder: Path

@@ -31,6 +31,8 @@ class SteadyNode(Node):
         super().__init__(node_name, **options)
         #: Set when the node's job is over, which ends its process.
         self.finished = False
+        #: Told each topic that its channel publishes on. The event loop may listen in.
+        self.on_publish: Callable[[str], object] = lambda _: None
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.simulated = bool(self.get_parameter("use_sim_time").value)
         self.add_on_set_parameters_callback(_keep_the_clock)

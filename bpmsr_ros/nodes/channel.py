@@ -4,10 +4,10 @@ import array
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
+from bpmsr_ros.nodes.base import SteadyNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import OPERATOR, Message, Start
 
@@ -28,7 +28,11 @@ class Channel:
     """``prefix`` is the fleet's namespace. ``on_drop`` is told why each message was refused."""
 
     def __init__(
-        self, node: Node, prefix: str, keyring: "Keyring | None", on_drop: Callable[[str], None]
+        self,
+        node: SteadyNode,
+        prefix: str,
+        keyring: "Keyring | None",
+        on_drop: Callable[[str], None],
     ) -> None:
         self.keyring = keyring
         #: If set, messages that are addressed to anyone else are passed over unchecked.
@@ -45,7 +49,8 @@ class Channel:
 
     def advertise(self, kind: type, robot: str = "", topic: str = "") -> None:
         qos, topic = LATCHED if kind is Start else OFFER, topic or self.topic(kind, robot)
-        self._publishers[kind, robot] = self._node.create_publisher(JointState, topic, qos)
+        publisher = self._node.create_publisher(JointState, topic, qos)
+        self._publishers[kind, robot] = publisher, publisher.topic_name
 
     def send(self, message: Message, now_ns: int, fallback: str = "") -> None:
         """Publish on its owner's topic; on that of ``fallback`` if we have no such publisher."""
@@ -93,4 +98,6 @@ class Channel:
         out.header.stamp.sec, out.header.stamp.nanosec = divmod(now_ns % (2**31 * 10**9), 10**9)
         out.header.frame_id = packet.frame_id
         out.name, out.position = packet.name, array.array("d", packet.position)
-        self._publishers[kind, robot].publish(out)
+        publisher, topic = self._publishers[kind, robot]
+        publisher.publish(out)
+        self._node.on_publish(topic)

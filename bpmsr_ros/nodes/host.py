@@ -50,8 +50,7 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
         cleanup.callback(rclpy.try_shutdown)
         try:
             build(nodes)
-            urgent = any(node.urgent for node in nodes)
-            spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes), urgent)
+            spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes))
         finally:
             for node in nodes:
                 cleanup.callback(node.stop)

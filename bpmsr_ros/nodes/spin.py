@@ -2,7 +2,8 @@
 
 The stock executor builds its wait set anew for each message, which costs more than the message
 once a process has a few hundred subscriptions. This loop drains all that is ready on each wake.
-The nodes know nothing of it, and work under any single-threaded executor.
+A wake costs as much as there are subscriptions, so what one node publishes is fetched for the
+others of its process without one. The nodes work under any single-threaded executor as well.
 """
 
 import os
@@ -12,7 +13,8 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
-from rclpy.node import Node
+
+from bpmsr_ros.nodes.base import SteadyNode
 
 #: Seconds that a wait may last, and so how long a signal may go unnoticed.
 _PATIENCE = 0.1
@@ -28,18 +30,15 @@ _PRIVATE = {
 }
 
 
-def spin(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool = True) -> None:
-    """Serve the nodes' subscriptions, timers and services until ``done``.
-
-    Unless ``urgent``, messages are left to gather for a moment, which saves most wakes.
-    """
+def spin(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> None:
+    """Serve the nodes' subscriptions, timers and services until ``done``."""
     known = all(
         hasattr(getattr(_rclpy, kind, None), method)
         for kind, methods in _PRIVATE.items()
         for method in methods
     )
     if known and os.environ.get("BPMSR_EXECUTOR") != "stock":
-        _spin_wait_set(nodes, done, urgent)
+        _spin_wait_set(nodes, done)
         return
     executor = SingleThreadedExecutor(context=nodes[0].context)
     for node in nodes:
@@ -48,19 +47,30 @@ def spin(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool = True) -
         executor.spin_once(timeout_sec=_PATIENCE)
 
 
-def _spin_wait_set(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool) -> None:
+def _spin_wait_set(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> None:
+    urgent = any(node.urgent for node in nodes)
+    if not urgent:
+        os.nice(5)
     services = [service for node in nodes for service in node.services]
     wait_set, known = None, None
     by_pointer: dict[int, Any] = {}
+    by_topic: dict[str, list[Any]] = {}
+    published: dict[str, None] = {}
+    for node in nodes:
+        node.on_publish = published.setdefault
     while not done():
         subscriptions = [each for node in nodes for each in node.subscriptions]
         timers = [timer for node in nodes for timer in node.timers]
         if wait_set is None or known != (subscriptions, timers):
             known = (subscriptions, timers)
             by_pointer = {each.handle.pointer: each for each in subscriptions}
+            by_topic = {}
+            for each in subscriptions:
+                by_topic.setdefault(each.topic_name, []).append(each)
             sizes = (len(subscriptions), 0, len(timers), 0, len(services), 0)
             wait_set = _rclpy.WaitSet(*sizes, nodes[0].context.handle)
         if not urgent:
+            # Letting messages gather for a moment saves most wakes.
             time.sleep(min(_NAP * len(subscriptions), 0.03))
         wait_set.clear_entities()
         for each in subscriptions:
@@ -76,6 +86,11 @@ def _spin_wait_set(nodes: Sequence[Node], done: Callable[[], bool], urgent: bool
         requested = wait_set.get_ready_entities("service")
         for pointer in ready:
             _drain(by_pointer[pointer])
+        while published:
+            topic = next(iter(published))
+            del published[topic]
+            for each in by_topic.get(topic, ()):
+                _drain(each)
         for timer in timers:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
