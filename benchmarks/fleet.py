@@ -1,10 +1,14 @@
 """Large fleets under ``bpmsr run``, at five rounds a second, while recording."""
 
+import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 from measuring import BPMSR, bpmsr, chain, finish, fleet, target, write
+
+from bpmsr_ros.nodes.environment import localhost_only, own_domain
 
 
 def hold(label: str, path: Path, *words: object) -> None:
@@ -27,19 +31,16 @@ def main() -> None:
         )
         hold("50 robots in a chain, signed", signed, "--keys", folder / "keys")
 
-        # Two lanes of robots pass each other, so that every link between them is new.
-        lanes = {n: [1.5 * ((n - 1) // 2), 1.5 * (n % 2)] for n in range(1, 25)}
-        start = {n: [x + (6 if n % 2 else -6) * (n > 6), y] for n, (x, y) in lanes.items()}
-        start |= {n: [x - 9, y - 1.5] for n, (x, y) in lanes.items() if n > 6 and n % 2 == 0}
-        moving = fleet(
-            24,
-            rounds=150,
-            initial={"uniform": [0, 0]},
-            reference={"steps": {0: [0, 0]}},
-            formation={"offsets": lanes, "start": start, "max_speed": 0.5},
-            topology={"radius": 3.5},
-        )
-        hold("24 robots on live positions", write(moving, folder / "c.yaml"), "--processes", 2)
+        live = {"positions": "live", "topics": "/{robot}/pose", "radius": 4.2}
+        path = write(fleet(100, rounds=150, topology=live), folder / "c.yaml")
+        with own_domain() as domain:
+            pass
+        os.environ |= localhost_only(os.environ.get("ROS_DISTRO")) | {"ROS_DOMAIN_ID": str(domain)}
+        with subprocess.Popen([sys.executable, Path(__file__).with_name("poses.py")]) as poses:
+            try:
+                hold("100 robots on live positions", path)
+            finally:
+                poses.terminate()
     finish()
 
 

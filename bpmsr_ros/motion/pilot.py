@@ -29,10 +29,17 @@ class Pilot:
         if np.isfinite(pose).all():
             self._odometry[place] = pose
             if place == self._place:
-                self._times["odometry"] = now
+                self.refresh("odometry", now)
+
+    def forget(self, place: int) -> None:
+        self._odometry[place] = np.nan
+
+    def refresh(self, source: str, now: float) -> None:
+        self._times[source] = now
 
     def aim(self, center: tuple[float, ...], now: float) -> None:
-        self._center, self._times["estimate"] = np.array(center), now
+        self._center = np.array(center)
+        self.refresh("estimate", now)
 
     def stale(self, now: float) -> list[str]:
         """Return the inputs that are too old to drive by, or from before the clock jumped back."""

@@ -4,7 +4,6 @@ from typing import Any, cast
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.nodes.live_reference import ReferenceInput
-from bpmsr_ros.nodes.plan import NEIGHBOR_MODES
 from bpmsr_ros.nodes.rounds import RoundNode
 from bpmsr_ros.protocol.adversary import Adversary
 from bpmsr_ros.protocol.messages import OPERATOR, Activation, Estimate, Neighbors, State
@@ -18,8 +17,7 @@ class AdversaryNode(RoundNode):
         self.name = name = self.own_robot()
         if name not in scenario.adversaries:
             raise InputError(f"{scenario.label}: adversaries: {name} is not one of them")
-        mode = self.setting("neighbors", "manager", "Who lists neighbours: manager, own or heard")
-        self._managed = mode.choice(NEIGHBOR_MODES) == "manager"
+        self._managed = self.neighbor_mode() == "manager"
         self.connect(name, name)
         self.restart()
         self.channel.advertise(Estimate, name)

@@ -6,7 +6,6 @@ from collections import Counter
 from typing import Any
 
 from bpmsr_ros.nodes.live_reference import ReferenceInput
-from bpmsr_ros.nodes.plan import NEIGHBOR_MODES
 from bpmsr_ros.nodes.rounds import RoundNode
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
@@ -29,8 +28,7 @@ class BpmsrNode(RoundNode):
         super().__init__("bpmsr_node", **options)
         scenario = self.scenario
         self.name = name = self.own_robot()
-        mode = self.setting("neighbors", "manager", "Who lists neighbours: manager, own or heard")
-        self._mode = mode.choice(NEIGHBOR_MODES)
+        self._mode = self.neighbor_mode()
         self._leads = name in scenario.leaders
         role = "leader" if self._leads else "follower"
         given = self.setting("role", role, "leader or follower, as the scenario says")

@@ -1,6 +1,7 @@
 """``formation``: drives a robot to its estimate of the formation's centre, plus its offset."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,8 @@ from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, pose_of
 from bpmsr_ros.motion.pilot import Pilot
 from bpmsr_ros.nodes.channel import NEWEST
 from bpmsr_ros.nodes.rounds import RoundNode
-from bpmsr_ros.protocol.messages import Estimate
+from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors
+from bpmsr_ros.protocol.nearby import Nearby
 from bpmsr_ros.protocol.robot import is_valid
 
 
@@ -32,16 +34,24 @@ class FormationNode(RoundNode):
 
         # An estimate comes once a round, however short the timeout.
         timeouts = {"odometry": formation.timeout, "estimate": formation.timeout + scenario.period}
+        # The manager's lists say whom to look out for, if they reach far enough to stop in time.
+        topology, stopping = scenario.topology, 3 * drive.radius + 2 * drive.max_speed
+        guided = self.neighbor_mode() == "manager" and topology.live
+        guided = guided and topology.radius + topology.margin >= stopping
+        if guided:
+            timeouts["neighbors"] = timeouts["estimate"]
         controller = Controller(drive, scenario.obstacles)
         self._pilot = Pilot(
             controller, place, formation.offsets[place], formation.origins, timeouts
         )
         self.connect(None, name)
         self.channel.listen(Estimate, name, name, self._on_estimate)
-        prefix = self.fleet_prefix(name)
-        for other, row in scenario.places.items():
-            take = partial(self._on_odometry, row)
-            self.create_subscription(Odometry, f"{prefix}/{other}/odom", take, NEWEST)
+        self._prefix = prefix = self.fleet_prefix(name)
+        self._nearby = Nearby(name, scenario.places)
+        self._odometry: dict[str, Any] = {}
+        self._watch([name] if guided else scenario.names)
+        if guided:
+            self.channel.listen(Neighbors, name, OPERATOR, self._on_neighbors)
         self._commands = self.create_publisher(self._kind, f"{prefix}/{name}/cmd_vel", 10)
         self._stale: list[str] | None = None
         self._checks_due = time.monotonic()
@@ -49,6 +59,9 @@ class FormationNode(RoundNode):
         self.keep_rounds()
 
     def housekeep(self) -> None:
+        for name in self._nearby.expire():
+            self.destroy_subscription(self._odometry.pop(name))
+            self._pilot.forget(self.scenario.places[name])
         if time.monotonic() < self._checks_due:
             return
         self._checks_due = time.monotonic() + 3
@@ -67,9 +80,23 @@ class FormationNode(RoundNode):
         # No drive times a command out, so this one must leave before the process does.
         time.sleep(0.05)
 
+    def _watch(self, names: Iterable[str]) -> None:
+        for name in names:
+            take = partial(self._on_odometry, self.scenario.places[name])
+            topic = f"{self._prefix}/{name}/odom"
+            self._odometry[name] = self.create_subscription(Odometry, topic, take, NEWEST)
+
+    def _is_current(self, round_: int) -> bool:
+        """A message of another round is a replay, or has been on its way too long."""
+        return abs(round_ - self.fleet_round()) <= 2
+
+    def _on_neighbors(self, neighbors: Neighbors) -> None:
+        if self._is_current(neighbors.round):
+            self._watch(self._nearby.add(neighbors.hears + neighbors.near, time.monotonic()))
+            self._pilot.refresh("neighbors", self.elapsed())
+
     def _on_estimate(self, estimate: Estimate) -> None:
-        # One from another round is a replay, or has been on its way too long.
-        if abs(estimate.round + 1 - self.fleet_round()) <= 2 and is_valid(estimate.values, 2):
+        if self._is_current(estimate.round + 1) and is_valid(estimate.values, 2):
             self._pilot.aim(estimate.values, self.elapsed())
 
     def _on_odometry(self, place: int, odometry: Odometry) -> None:

@@ -74,7 +74,7 @@ class Plan:
         if neighbors == "own" and self.scenario.role(name) == "follower":
             nodes.append(self.node("topology_manager", name, robot=name))
         if self.scenario.formation and drive:
-            nodes.append(self.node("formation", name))
+            nodes.append(self.node("formation", name, neighbors=neighbors))
         return nodes
 
     def robots(self, processes: int | None) -> list[Process]:

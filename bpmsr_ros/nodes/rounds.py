@@ -5,6 +5,7 @@ from typing import Any
 
 from bpmsr_ros.nodes.base import ScenarioNode
 from bpmsr_ros.nodes.channel import Channel
+from bpmsr_ros.nodes.plan import NEIGHBOR_MODES
 from bpmsr_ros.protocol.messages import OPERATOR, Message, Start, Status
 from bpmsr_ros.protocol.settings import RoundClock, run_label
 
@@ -34,6 +35,11 @@ class RoundNode(ScenarioNode):
         self.round: int | None = None
         self.slowest = 0.0
         self._starts = -1
+
+    def neighbor_mode(self) -> str:
+        """Declare and return where a robot's neighbour lists come from."""
+        mode = self.setting("neighbors", "manager", "Who lists neighbours: manager, own or heard")
+        return mode.choice(NEIGHBOR_MODES)
 
     def connect(self, speaker: str | None, robot: str = "") -> None:
         """Open the channel, to sign as ``speaker`` or only to listen, in ``robot``'s namespace."""

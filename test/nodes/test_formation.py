@@ -4,7 +4,7 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.nodes.plan import Plan
-from bpmsr_ros.protocol.messages import Estimate, RoundResult
+from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors, RoundResult
 from support.commands import write_scenario
 from support.fleets import small
 
@@ -31,11 +31,16 @@ def test_it_drives_within_its_limit_and_stops_when_data_is_stale_and_on_ctrl_c(r
     offset = plan.scenario.formation.offsets[3]
     ros.time = 5.0
 
-    def reach(speeds, odometry=True, estimate=True):
+    def reach(speeds, odometry=True, estimate=True, neighbors=True, other=None):
         def step():
             ros.time += 0.02
             if odometry:
                 ros.publisher(Odometry, "/robot_4/odom", BEST_EFFORT).publish(Odometry())
+            if neighbors:
+                near = ("robot_5",) if other else ()
+                ros.send(Neighbors(OPERATOR, int(ros.time / 0.2), "robot_4", (), near))
+            if other:
+                ros.publisher(Odometry, "/robot_5/odom").publish(other)
             if estimate:
                 ros.send(
                     Estimate("robot_4", int(ros.time / 0.2) - 1, True, tuple([20, 10] - offset))
@@ -48,10 +53,15 @@ def test_it_drives_within_its_limit_and_stops_when_data_is_stale_and_on_ctrl_c(r
         ros.until(done, f"speeds of {speeds}", step)
 
     # Its odometry reads zero, but it stands at (10, 10) facing along y: the goal is to its right.
-    for lacking in ("odometry", "estimate"):
+    for lacking in ("odometry", "estimate", "neighbors"):
         reach((0, -0.7))
         reach((0, 0), **{lacking: False})
         assert f"stopping: stale {lacking}" in node.log
+    # A robot that comes near and stands in the way is passed on the right.
+    blocker = Odometry()
+    at = [10.48, 10] - plan.scenario.formation.start[4, :2]
+    blocker.pose.pose.position.x, blocker.pose.pose.position.y = at.tolist()
+    reach((-0.7, 0), other=blocker)
     reach((0, -0.7))
     assert node.end() == 0
     reach((0, 0))
