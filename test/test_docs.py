@@ -1,0 +1,65 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bpmsr_ros import load_scenario
+from bpmsr_ros.nodes.plan import Plan
+from support.commands import ROOT, wait_for
+from support.fleets import play, record
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for target in re.findall(r"\]\(([^)]+)\)", page.read_text()):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.is_file(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/bags.md", "docs/commands.md"])
+def test_the_commands_that_need_no_ros_run(page, bpmsr):
+    scenario = load_scenario("paper_comparison", {"rounds": 10})
+    record(Path("day1/bag"), scenario, play(scenario).log)
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("bpmsr")]
+    assert commands
+    for words in commands:
+        if words[-2] == ">":
+            Path(words[-1]).write_text(bpmsr(*words[:-2]).out)
+        elif words[0] != "run":
+            assert bpmsr(*words).status == 0, words
+
+
+def test_the_python_and_scenario_examples_run(bpmsr):
+    exec(blocks("docs/python.md", "python")[0], {})
+    Path("example.yaml").write_text(blocks("docs/scenario.md", "yaml")[0])
+    assert len(bpmsr("simulate", "example.yaml", "--json").json["converged"]) == 3
+
+
+def test_the_example_node_prints_the_estimate():
+    from support.ros import client
+
+    example = [sys.executable, "-c", blocks("docs/deployment.md", "python")[0]]
+    plan = Plan(load_scenario("field"), start=0.0, endless=True)
+    with client() as ros, Path("out").open("w") as out:
+        ros.start(*plan.robot("robot_5", "heard"))
+        with subprocess.Popen(example, env=ros.env, stdout=out) as node:
+            try:
+                wait_for(lambda: "[0.0, 0.0] (held)" in Path("out").read_text(), "an estimate")
+            finally:
+                node.kill()
