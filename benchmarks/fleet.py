@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import BPMSR, bpmsr, chain, finish, fleet, target, write
+from measuring import BPMSR, bpmsr, chain, finish, fleet, on_time, target, write
 
 from bpmsr_ros.nodes.environment import localhost_only, own_domain
 
@@ -16,7 +16,7 @@ def hold(label: str, path: Path, *words: object) -> None:
     print(f"{label}: {result['messages']:,} messages, {result['skipped_rounds']} rounds skipped")
     target(
         f"{label}: percent on time",
-        100 * result["on_time"] * (not result["skipped_rounds"]),
+        100 * on_time(result, int(label.split()[0])),
         least=99,
     )
 

@@ -14,31 +14,32 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from measuring import bpmsr, chain, finish, target, write
+from measuring import bpmsr, chain, finish, on_time, target, write
 
 from bpmsr_ros.bags.reader import open_bag
 from bpmsr_ros.nodes.environment import localhost_only, own_domain
 
-ROUNDS = 40
+#: Seconds that a period must hold for.
+DURATION = 4
 #: Each period that is tried is this part of the one before.
-STEP = 0.8
+STEP = 0.9
 
 
-def ours(path: Path, period: float) -> float | None:
+def ours(path: Path, robots: int, period: float) -> float | None:
     """Return the protocol's messages a round, or None if the period does not hold."""
+    rounds = round(DURATION / period)
     with tempfile.TemporaryDirectory() as out:
         result = bpmsr(
-            "run", path, "--period", period, "--rounds", ROUNDS, "--processes", 2, "--out", out
+            "run", path, "--period", period, "--rounds", rounds, "--processes", 2, "--out", out
         )
         with open_bag(result["bag"]) as bag:
             topics = [name for name in bag.topics if name.endswith(("/activation", "/state"))]
             sent = sum(msg.position[0] >= 0 for _, _, msg in bag.messages(topics))
-    return (
-        sent / ROUNDS if (result["on_time"] or 0) >= 0.99 and not result["skipped_rounds"] else None
-    )
+    return sent / rounds if on_time(result, robots) >= 0.99 else None
 
 
 def literal(path: Path, robots: int, period: float) -> float | None:
+    rounds = round(DURATION / period)
     names = [f"robot_{number}" for number in range(1, robots + 1)]
     with tempfile.TemporaryDirectory() as name, own_domain() as domain:
         folder, script = Path(name), Path(__file__).with_name("literal_node.py")
@@ -47,7 +48,7 @@ def literal(path: Path, robots: int, period: float) -> float | None:
             | localhost_only(os.environ.get("ROS_DISTRO"))
             | {"ROS_DOMAIN_ID": str(domain)}
         )
-        command = [sys.executable, *map(str, (script, path, period, ROUNDS, folder))]
+        command = [sys.executable, *map(str, (script, path, period, rounds, folder))]
         halves = (names[: robots // 2], names[robots // 2 :])
         processes = [subprocess.Popen(command + half, env=env) for half in halves]
 
@@ -66,8 +67,8 @@ def literal(path: Path, robots: int, period: float) -> float | None:
                 process.terminate()
                 process.wait()
         results = [json.loads(file.read_text()) for file in folder.glob("*.json")]
-    held = sum(result["completed"] for result in results) >= 0.99 * robots * ROUNDS
-    return sum(result["sent"] for result in results) / ROUNDS if held else None
+    held = sum(result["completed"] for result in results) >= 0.99 * robots * rounds
+    return sum(result["sent"] for result in results) / rounds if held else None
 
 
 def shortest(run: Callable[[float], float | None], period: float) -> tuple[float, float]:
@@ -87,8 +88,8 @@ def main() -> None:
                 [a, b] for a, b in document["topology"]["graphs"][0] if a < b
             ]
             path = write(document, Path(folder, "chain.yaml"))
-            quick, few = shortest(partial(ours, path), robots * 0.0012)
-            slow, many = shortest(partial(literal, path, robots), quick * robots / 5)
+            quick, few = shortest(partial(ours, path, robots), robots * 0.0008)
+            slow, many = shortest(partial(literal, path, robots), robots * (robots - 5) * 1.6e-4)
             print(f"{robots} robots: {few:.0f} messages a round against {many:.0f}; ", end="")
             print(f"a period of {quick * 1e3:.1f} ms against {slow * 1e3:.1f} ms", flush=True)
     target("times shorter at 30 robots", slow / quick, least=5)
