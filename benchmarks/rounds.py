@@ -1,7 +1,8 @@
 """Messages a round and the shortest period: one activation against the paper's f iterations.
 
 Both run the same chain with honest robots, in two processes, on the same DDS. A period holds if
-99% of what is due arrives in its round. Ours also carries neighbour lists, and is recorded.
+99% of what is due arrives in its round. Ours also carries neighbour lists, estimates and reports.
+It is measured once more under ``bpmsr run``, which adds the recorder.
 """
 
 import json
@@ -25,7 +26,7 @@ DURATION = 4
 STEP = 0.9
 
 
-def ours(path: Path, robots: int, period: float) -> float | None:
+def recorded(path: Path, robots: int, period: float) -> float | None:
     """Return the protocol's messages a round, or None if the period does not hold."""
     rounds = round(DURATION / period)
     with tempfile.TemporaryDirectory() as out:
@@ -38,11 +39,11 @@ def ours(path: Path, robots: int, period: float) -> float | None:
     return sent / rounds if on_time(result, robots) >= 0.99 else None
 
 
-def literal(path: Path, robots: int, period: float) -> float | None:
+def bare(program: str, path: Path, robots: int, period: float) -> float | None:
     rounds = round(DURATION / period)
     names = [f"robot_{number}" for number in range(1, robots + 1)]
     with tempfile.TemporaryDirectory() as name, own_domain() as domain:
-        folder, script = Path(name), Path(__file__).with_name("literal_node.py")
+        folder, script = Path(name), Path(__file__).with_name(program)
         env = (
             os.environ
             | localhost_only(os.environ.get("ROS_DISTRO"))
@@ -88,11 +89,17 @@ def main() -> None:
                 [a, b] for a, b in document["topology"]["graphs"][0] if a < b
             ]
             path = write(document, Path(folder, "chain.yaml"))
-            quick, few = shortest(partial(ours, path, robots), robots * 0.0008)
-            slow, many = shortest(partial(literal, path, robots), robots * (robots - 5) * 1.6e-4)
-            print(f"{robots} robots: {few:.0f} messages a round against {many:.0f}; ", end="")
-            print(f"a period of {quick * 1e3:.1f} ms against {slow * 1e3:.1f} ms", flush=True)
-    target("times shorter at 30 robots", slow / quick, least=5)
+            trials = {
+                "as written": (partial(bare, "literal_node.py"), robots * (robots - 5) * 1.6e-4),
+                "ours": (partial(bare, "our_node.py"), robots * 0.0007),
+                "ours, recorded": (recorded, robots * 0.001),
+            }
+            periods = {}
+            for label, (run, guess) in trials.items():
+                periods[label], messages = shortest(partial(run, path, robots), guess)
+                found = f"{messages:.0f} messages a round, every {periods[label] * 1e3:.1f} ms"
+                print(f"{robots} robots, {label}: {found}", flush=True)
+    target("times shorter at 30 robots", periods["as written"] / periods["ours"], least=5)
     finish()
 
 
