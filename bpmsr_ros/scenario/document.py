@@ -76,15 +76,16 @@ def parse_document(text: str, label: str) -> Document:
     return Document(label, builder.root, builder.lines)
 
 
-def _scalar(event: Any) -> Any:
-    text = event.value
-    if event.style or event.tag:
-        return text
+def as_number(text: str) -> int | float | str:
+    """Return the number that ``text`` spells, or else the text."""
     if _INTEGER.fullmatch(text):
         return int(text)
-    if _DECIMAL.fullmatch(text):
-        return float(text)
-    return _WORDS.get(text.lower(), text)
+    return float(text) if _DECIMAL.fullmatch(text) else text
+
+
+def _scalar(event: Any) -> Any:
+    text = event.value
+    return text if event.style or event.tag else _WORDS.get(text.lower(), as_number(text))
 
 
 _NO_KEY = object()

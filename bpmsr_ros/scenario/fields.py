@@ -7,7 +7,7 @@ from typing import Any
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.messages import Vector
-from bpmsr_ros.scenario.document import Document
+from bpmsr_ros.scenario.document import Document, as_number
 from bpmsr_ros.scenario.names import MAX_NAME_LENGTH, is_valid_name, robot_name, suggestion
 
 MAX_ROBOTS = 1_000_000
@@ -78,7 +78,7 @@ class Field:
     def number(
         self, default: float | None = None, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE
     ) -> float:
-        value = default if self.value is None else self.value
+        value = self._numeric(default)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise self.expected("a number")
         if not low <= value <= high:
@@ -86,7 +86,7 @@ class Field:
         return float(value)
 
     def integer(self, default: int | None, low: int, high: int) -> int:
-        value = default if self.value is None else self.value
+        value = self._numeric(default)
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if isinstance(value, bool) or not isinstance(value, int):
@@ -177,6 +177,11 @@ class Field:
             found[name] = by
         if len(found) > MAX_ROBOTS:
             raise self.error(f"more than the limit of {MAX_ROBOTS:,} robots")
+
+    def _numeric(self, default: float | None) -> Any:
+        """Take a number in quotes too, as JSON files and templates write them."""
+        value = default if self.value is None else self.value
+        return as_number(value) if isinstance(value, str) else value
 
     def _holding(self, value: Any) -> "Field":
         return Field(self.document, value, self.path, self.line)

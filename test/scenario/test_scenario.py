@@ -115,6 +115,11 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(saved):
     assert load_scenario("s.yaml").document.root == load_scenario("paper_comparison").document.root
 
 
+def test_a_number_in_quotes_is_that_number():
+    Path("s.yaml").write_text(PAPER.replace("0.2", "'0.2'").replace("0: 250", '"0": "250"'))
+    assert load_scenario("s.yaml").digest == load_scenario("paper_comparison").digest
+
+
 def test_words_that_yaml_takes_for_other_things_are_names():
     Path("s.yaml").write_text(PAPER.replace("[1, 2, 3]", "[1, 2, 3, no, on]"))
     assert load_scenario("s.yaml").leaders[3:] == ("no", "on")
