@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.bags.analysis import analyze
-from bpmsr_ros.bags.writer import BagWriter
+from bpmsr_ros.recordings.bags.writer import BagWriter
 from support.fleets import play, record
 
 

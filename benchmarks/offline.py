@@ -10,8 +10,8 @@ import numpy as np
 from measuring import BPMSR, best, bpmsr, finish, fleet, target, write
 
 from bpmsr_ros import Scenario, load_scenario
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.simulation.fleet import Fleet
-from bpmsr_ros.simulation.sources import open_source
 from bpmsr_ros.topology.graph import Graph
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from bpmsr_ros.bags.audit import Audit, Finding, audit
 from bpmsr_ros.bags.history import History
-from bpmsr_ros.bags.reader import open_bag
-from bpmsr_ros.bags.traces import usable_topics
 from bpmsr_ros.bags.traffic import Traffic, fleet_prefix, read_traffic
+from bpmsr_ros.recordings.bags.reader import open_bag
+from bpmsr_ros.recordings.bags.traces import usable_topics
 from bpmsr_ros.scenario.model import Scenario
 
 #: Findings that are given in full for each robot and kind. The rest are counted.

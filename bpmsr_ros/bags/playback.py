@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.bags.reader import Bag, open_bag
 from bpmsr_ros.bags.traffic import fleet_prefix, read_traffic
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements
+from bpmsr_ros.recordings.bags.reader import Bag, open_bag
+from bpmsr_ros.recordings.sources import trace_paths
 from bpmsr_ros.scenario.load import change
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.sources import trace_paths
 
 #: Where a bag's own measurements are played, apart from those of the live topology manager.
 RECORDED_TOPIC = "/bpmsr/recorded"

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.bags.reader import Bag
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import pose_of
 from bpmsr_ros.protocol import wire
@@ -25,6 +24,7 @@ from bpmsr_ros.protocol.messages import (
     Status,
 )
 from bpmsr_ros.protocol.signatures import Keyring, Roster
+from bpmsr_ros.recordings.bags.reader import Bag
 from bpmsr_ros.scenario.document import parse_document
 from bpmsr_ros.scenario.keys import read_roster
 from bpmsr_ros.scenario.model import Scenario

@@ -4,8 +4,8 @@ import argparse
 import logging
 
 from bpmsr_ros.bags.analysis import Analysis, NoFleet, analyze
-from bpmsr_ros.bags.detect import METADATA_NAME
 from bpmsr_ros.cli import inputs, outputs
+from bpmsr_ros.recordings.bags.detect import METADATA_NAME
 from bpmsr_ros.report.files import write_text
 from bpmsr_ros.report.text import audit_text, delivery_warning, no_fleet_text, outcome_text
 from bpmsr_ros.scenario.load import load_scenario

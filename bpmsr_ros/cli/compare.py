@@ -6,12 +6,12 @@ from pathlib import Path
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.settings import ALGORITHMS
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import comparison_text
 from bpmsr_ros.scenario.load import change, parse_changes
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.run import simulate
-from bpmsr_ros.simulation.sources import open_source
 
 #: The paper's T = 2.
 _SLIDING_WINDOW = 3

@@ -10,10 +10,10 @@ from typing import Any
 
 from bpmsr_ros.cli.inputs import path
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.sources import trace_paths
 from bpmsr_ros.report.files import write_csv, write_text
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.outcome import Outcome
-from bpmsr_ros.simulation.sources import trace_paths
 
 _FILES = {
     "csv": ("write round,robot,active,x0[,x1...] for each normal robot", ()),

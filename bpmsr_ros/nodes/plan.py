@@ -10,8 +10,8 @@ from typing import Any
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.messages import OPERATOR
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.sources import open_source
 
 NEIGHBOR_MODES = ("manager", "own", "heard")
 #: Discovery on loopback reaches 32 processes and silently misses the rest. This leaves room for

@@ -10,11 +10,11 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from bpmsr_ros.bags.writer import BagWriter
 from bpmsr_ros.nodes.channel import LATCHED, OFFER, REQUEST
 from bpmsr_ros.nodes.rounds import RoundNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements, Start, Status
+from bpmsr_ros.recordings.bags.writer import BagWriter
 
 
 class Recorder:

@@ -1,1 +1,1 @@
-"""The scenario file, and the trace and key files that go with it."""
+"""The scenario file, and the key files that go with it."""

@@ -10,6 +10,7 @@ import numpy as np
 from bpmsr_ros.motion.kinematics import Drive
 from bpmsr_ros.scenario.fields import Field
 from bpmsr_ros.scenario.names import suggestion
+from bpmsr_ros.scenario.table_fields import FIELDS, UNITS
 from bpmsr_ros.scenario.topics import TopicMap
 from bpmsr_ros.topology.graph import Graph
 
@@ -136,8 +137,6 @@ def _table_options(section: Field, kind: str) -> tuple[dict[str, str | int], dic
     units: dict[str, str] = {}
     if not (section["columns"] or section["units"]):
         return columns, units
-    from bpmsr_ros.scenario.traces import FIELDS, UNITS
-
     known = FIELDS[kind]  # type: ignore[index]
     measured = [key for key in known if UNITS[key]]
     for key, column in section["columns"].keys(*known).items() if section["columns"] else ():

@@ -10,10 +10,10 @@ from bpmsr_ros.arrays import Floats
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.controller import Controller
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, advance
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.fleet import Fleet
 from bpmsr_ros.simulation.outcome import Outcome
-from bpmsr_ros.simulation.sources import open_source
 from bpmsr_ros.topology.snapshots import Positions
 from bpmsr_ros.topology.sources import Measured, Source
 from bpmsr_ros.topology.watch import Watch

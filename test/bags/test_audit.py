@@ -7,9 +7,9 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.bags.analysis import analyze
-from bpmsr_ros.bags.reader import open_bag
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.protocol.messages import RoundResult, State
+from bpmsr_ros.recordings.bags.reader import open_bag
 from bpmsr_ros.scenario.keys import generate_keys
 from support.commands import robots, write_scenario
 from support.fleets import VARIANTS, play, random_scenario, record, small

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from bpmsr_ros.bags.writer import BagWriter
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.adversary import Adversary
 from bpmsr_ros.protocol.messages import (
@@ -18,9 +17,10 @@ from bpmsr_ros.protocol.messages import (
     State,
     Status,
 )
+from bpmsr_ros.recordings.bags.writer import BagWriter
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.keys import read_keyring
 from bpmsr_ros.scenario.load import dump_scenario, load_scenario
-from bpmsr_ros.simulation.sources import open_source
 
 #: Every algorithm, with and without a window where it has one.
 VARIANTS = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bpmsr_ros import InputError, load_scenario, simulate, to_graphs
-from bpmsr_ros.simulation.sources import open_source
+from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.planner import Planner
 from bpmsr_ros.topology.snapshots import Positions

@@ -7,7 +7,6 @@ A file passes through ``text`` (bytes to lines), ``layout`` (separator and heade
 Whatever has two plausible readings is refused, and whatever is left out or inferred is logged.
 """
 
-from bpmsr_ros.scenario.traces.fields import FIELDS, UNITS
-from bpmsr_ros.scenario.traces.reader import read_trace
+from bpmsr_ros.recordings.tables.reader import read_trace
 
-__all__ = ["FIELDS", "UNITS", "read_trace"]
+__all__ = ["read_trace"]

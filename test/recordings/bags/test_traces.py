@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_typestore
 
-from bpmsr_ros.bags.reader import open_bag
-from bpmsr_ros.bags.traces import read_bag_trace, usable_topics
-from bpmsr_ros.bags.writer import BagWriter
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.reader import open_bag
+from bpmsr_ros.recordings.bags.traces import read_bag_trace, usable_topics
+from bpmsr_ros.recordings.bags.writer import BagWriter
 from bpmsr_ros.scenario.topics import TopicMap
 from bpmsr_ros.topology.readings import position_of, range_of
 

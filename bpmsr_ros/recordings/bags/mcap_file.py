@@ -14,9 +14,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bpmsr_ros.bags.compression import DamagedError, Unpacker
-from bpmsr_ros.bags.detect import MCAP_MAGIC
-from bpmsr_ros.bags.storage import Channel, Record
+from bpmsr_ros.recordings.bags.compression import DamagedError, Unpacker
+from bpmsr_ros.recordings.bags.detect import MCAP_MAGIC
+from bpmsr_ros.recordings.bags.storage import Channel, Record
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = 2, 3, 4, 5, 6, 7
 

@@ -5,19 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.scenario.names import listing, suggestion
-from bpmsr_ros.scenario.traces.fields import (
-    FIELDS,
-    OPTIONAL_FIELDS,
-    UNITS,
+from bpmsr_ros.recordings.tables.headers import (
     is_duration,
     probably_means,
     read_label,
     surely_means,
     unit_name,
 )
-from bpmsr_ros.scenario.traces.layout import Layout
-from bpmsr_ros.scenario.traces.messages import Notices, Place, quoted
+from bpmsr_ros.recordings.tables.layout import Layout
+from bpmsr_ros.recordings.tables.messages import Notices, Place, quoted
+from bpmsr_ros.scenario.names import listing, suggestion
+from bpmsr_ros.scenario.table_fields import FIELDS, OPTIONAL_FIELDS, UNITS
 from bpmsr_ros.topology.samples import Kind
 
 _LINK_STATES = ("state", "status", "event", "action", "connected", "contact", "link", "up")

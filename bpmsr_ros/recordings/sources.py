@@ -54,7 +54,7 @@ def trace_paths(scenario: Scenario) -> list[Path]:
     """Return the files, or the bag, that the scenario's topology names."""
     if not scenario.topology.files:
         return []
-    from bpmsr_ros.bags.detect import is_bag
+    from bpmsr_ros.recordings.bags.detect import is_bag
 
     paths: list[Path] = []
     for written in scenario.topology.files:
@@ -74,18 +74,18 @@ def trace_paths(scenario: Scenario) -> list[Path]:
 
 
 def read_samples(scenario: Scenario) -> Samples:
-    from bpmsr_ros.bags.detect import is_bag
+    from bpmsr_ros.recordings.bags.detect import is_bag
 
     topology, paths = scenario.topology, trace_paths(scenario)
     kind, where = cast(Kind, topology.kind), listing(map(str, paths), 2)
     if any(map(is_bag, paths)):
         if len(paths) > 1 or kind == "contacts":
             raise InputError(f"{where}: a bag stands alone, and holds positions or ranges")
-        from bpmsr_ros.bags.traces import read_bag_trace
+        from bpmsr_ros.recordings.bags.traces import read_bag_trace
 
         samples = read_bag_trace(paths[0], kind, topology.topics)
     else:
-        from bpmsr_ros.scenario.traces import read_trace
+        from bpmsr_ros.recordings.tables import read_trace
 
         samples = read_trace(paths, kind, topology.columns, topology.units)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
-from bpmsr_ros.scenario.traces.fields import unit_name
+from bpmsr_ros.recordings.tables.headers import unit_name
 
 SPACES = " "  # as a separator: any run of blanks
 COMMENT_MARKS = ("#", "%", "//")

@@ -11,13 +11,13 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.bags.compression import DamagedError, Unpacker
-from bpmsr_ros.bags.decoding import Decoder
-from bpmsr_ros.bags.detect import METADATA_NAME, ZSTD_MAGIC
-from bpmsr_ros.bags.files import choose_files, open_storage
-from bpmsr_ros.bags.metadata import Metadata, MetadataError, read_metadata
-from bpmsr_ros.bags.storage import Channel, Record, Storage
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.compression import DamagedError, Unpacker
+from bpmsr_ros.recordings.bags.decoding import Decoder
+from bpmsr_ros.recordings.bags.detect import METADATA_NAME, ZSTD_MAGIC
+from bpmsr_ros.recordings.bags.files import choose_files, open_storage
+from bpmsr_ros.recordings.bags.metadata import Metadata, MetadataError, read_metadata
+from bpmsr_ros.recordings.bags.storage import Channel, Record, Storage
 from bpmsr_ros.scenario.names import listing
 
 

@@ -10,8 +10,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.bags.compression import DamagedError
-from bpmsr_ros.bags.storage import Channel, Record
+from bpmsr_ros.recordings.bags.compression import DamagedError
+from bpmsr_ros.recordings.bags.storage import Channel, Record
 
 _TABLES = {"topics": "id, name, type", "messages": "id, topic_id, timestamp, data"}
 _IS_MESSAGE = "typeof(timestamp) = 'integer' AND typeof(data) = 'blob'"

@@ -9,8 +9,8 @@ from mcap.stream_reader import StreamReader
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
-from bpmsr_ros.bags.writer import BagWriter
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.writer import BagWriter
 
 BYTE = "std_msgs/msg/UInt8"
 RANGE = "sensor_msgs/msg/Range"

@@ -7,9 +7,9 @@ import numpy as np
 
 from bpmsr_ros.arrays import Ints
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.tables.messages import quoted
+from bpmsr_ros.recordings.tables.table import GAPS, Cells
 from bpmsr_ros.scenario.names import robot_name
-from bpmsr_ros.scenario.traces.messages import quoted
-from bpmsr_ros.scenario.traces.table import GAPS, Cells
 
 NO_ROBOT = -1
 

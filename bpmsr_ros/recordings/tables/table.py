@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bpmsr_ros.arrays import Ints
-from bpmsr_ros.scenario.traces.layout import (
+from bpmsr_ros.recordings.tables.layout import (
     COMMENT_MARKS,
     SPACES,
     SPREADSHEET_ERRORS,
@@ -19,8 +19,8 @@ from bpmsr_ros.scenario.traces.layout import (
     is_comment,
     split_line,
 )
-from bpmsr_ros.scenario.traces.messages import Notices, Place
-from bpmsr_ros.scenario.traces.text import Chunk
+from bpmsr_ros.recordings.tables.messages import Notices, Place
+from bpmsr_ros.recordings.tables.text import Chunk
 
 #: How loggers, pandas, R and spreadsheets write a gap, in lower case.
 GAPS = frozenset(

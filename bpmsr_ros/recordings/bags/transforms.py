@@ -6,8 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from bpmsr_ros.bags.reader import Bag
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.reader import Bag
 from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.topology.readings import position_of
 

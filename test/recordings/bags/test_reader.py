@@ -15,11 +15,11 @@ from mcap.writer import Writer as McapWriter
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from bpmsr_ros.bags import compression
-from bpmsr_ros.bags.detect import is_bag
-from bpmsr_ros.bags.reader import Topic, open_bag
-from bpmsr_ros.bags.writer import BagWriter
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags import compression
+from bpmsr_ros.recordings.bags.detect import is_bag
+from bpmsr_ros.recordings.bags.reader import Topic, open_bag
+from bpmsr_ros.recordings.bags.writer import BagWriter
 
 ROOT = Path(__file__).resolve().parents[2]
 TEXT = "std_msgs/msg/String"
@@ -156,7 +156,7 @@ def test_a_damaged_chunk_costs_only_its_messages_and_only_when_they_are_wanted(t
 def test_a_killed_recorder_loses_nothing_that_it_flushed(tmp_path):
     script = f"""
 import os, signal
-from bpmsr_ros.bags.writer import BagWriter
+from bpmsr_ros.recordings.bags.writer import BagWriter
 bag = BagWriter({str(tmp_path / "bag")!r})
 for time in range(25):
     bag.write("/a", {TEXT!r}, time, {cdr("x")!r})
@@ -382,5 +382,5 @@ def test_the_folder_around_a_bag_points_to_it(tmp_path):
 
 
 def test_probing_a_path_does_not_import_rosbags():
-    script = "import sys, bpmsr_ros.bags.detect; sys.exit('rosbags' in sys.modules)"
+    script = "import sys, bpmsr_ros.recordings.bags.detect; sys.exit('rosbags' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0

@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from bpmsr_ros.bags.reader import Bag, open_bag
-from bpmsr_ros.bags.transforms import TransformTree
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.reader import Bag, open_bag
+from bpmsr_ros.recordings.bags.transforms import TransformTree
 from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.scenario.topics import TopicMap
 from bpmsr_ros.topology.readings import POSITION_TYPES, RANGE_TYPES, position_of, range_of

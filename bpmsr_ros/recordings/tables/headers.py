@@ -1,27 +1,10 @@
-"""The fields of each kind of trace, their units, and the headers that people give them."""
+"""The headers that people give a trace's fields, and the units in them."""
 
 import re
 from dataclasses import dataclass
 
+from bpmsr_ros.scenario.table_fields import UNITS
 from bpmsr_ros.topology.samples import Kind
-
-FIELDS: dict[Kind, tuple[str, ...]] = {
-    "positions": ("t", "robot", "x", "y", "z"),
-    "ranges": ("t", "a", "b", "range"),
-    "contacts": ("t", "a", "b", "end"),
-}
-ROBOT_FIELDS = ("robot", "a", "b")
-OPTIONAL_FIELDS = ("z", "end")
-
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
-
-#: For each field, its unit names and their sizes in seconds or metres. A robot has no unit.
-UNITS: dict[str, dict[str, float]] = {
-    **dict.fromkeys(("t", "end"), _SECONDS),
-    **dict.fromkeys(("x", "y", "z", "range"), _METRES),
-    **{field: {} for field in ROBOT_FIELDS},
-}
 
 _UNIT_SPELLINGS = {
     "s": "secs?|seconds?",

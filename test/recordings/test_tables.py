@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.scenario.traces import FIELDS, UNITS, read_trace, records, text
+from bpmsr_ros.recordings.tables import read_trace, records, text
+from bpmsr_ros.scenario.table_fields import FIELDS, UNITS
 
 TABLE = "t,a,b,range\n0.5,1,2,7.25\n1.0,2,3,1.5\n2.25,1,3,4\n"
 BODY = TABLE.partition("\n")[2]

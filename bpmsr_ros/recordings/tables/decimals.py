@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.scenario.traces.messages import Place, quoted
-from bpmsr_ros.scenario.traces.table import GAPS, Cells
+from bpmsr_ros.recordings.tables.messages import Place, quoted
+from bpmsr_ros.recordings.tables.table import GAPS, Cells
 
 _OTHER = {".": ",", ",": "."}
 _WORDS = {".": "point", ",": "comma"}

@@ -4,13 +4,13 @@ import re
 import tempfile
 from pathlib import Path
 
-from bpmsr_ros.bags import detect
-from bpmsr_ros.bags.compression import DamagedError, Unpacker
-from bpmsr_ros.bags.mcap_file import McapFile
-from bpmsr_ros.bags.metadata import Metadata
-from bpmsr_ros.bags.sqlite_file import SqliteFile
-from bpmsr_ros.bags.storage import Storage
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags import detect
+from bpmsr_ros.recordings.bags.compression import DamagedError, Unpacker
+from bpmsr_ros.recordings.bags.mcap_file import McapFile
+from bpmsr_ros.recordings.bags.metadata import Metadata
+from bpmsr_ros.recordings.bags.sqlite_file import SqliteFile
+from bpmsr_ros.recordings.bags.storage import Storage
 from bpmsr_ros.scenario.names import listing
 
 

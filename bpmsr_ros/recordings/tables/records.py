@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
-from bpmsr_ros.scenario.traces.columns import Column, Request, find_columns
-from bpmsr_ros.scenario.traces.decimals import Decimals
-from bpmsr_ros.scenario.traces.fields import FIELDS, ROBOT_FIELDS, UNITS, is_duration
-from bpmsr_ros.scenario.traces.layout import find_layout
-from bpmsr_ros.scenario.traces.messages import Notices, Place
-from bpmsr_ros.scenario.traces.robots import NO_ROBOT, Roster
-from bpmsr_ros.scenario.traces.table import Cells, Table
-from bpmsr_ros.scenario.traces.text import read_chunks
-from bpmsr_ros.scenario.traces.times import NO_TIME, SECOND, Clock, with_dates
+from bpmsr_ros.recordings.tables.columns import Column, Request, find_columns
+from bpmsr_ros.recordings.tables.decimals import Decimals
+from bpmsr_ros.recordings.tables.headers import is_duration
+from bpmsr_ros.recordings.tables.layout import find_layout
+from bpmsr_ros.recordings.tables.messages import Notices, Place
+from bpmsr_ros.recordings.tables.robots import NO_ROBOT, Roster
+from bpmsr_ros.recordings.tables.table import Cells, Table
+from bpmsr_ros.recordings.tables.text import read_chunks
+from bpmsr_ros.recordings.tables.times import NO_TIME, SECOND, Clock, with_dates
+from bpmsr_ros.scenario.table_fields import FIELDS, ROBOT_FIELDS, UNITS
 
 MAX_ROWS = 20_000_000  # of all files together
 

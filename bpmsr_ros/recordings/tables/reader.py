@@ -10,12 +10,12 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.tables.columns import Request
+from bpmsr_ros.recordings.tables.messages import Notices, Place
+from bpmsr_ros.recordings.tables.records import RecordReader, Records
+from bpmsr_ros.recordings.tables.times import SECOND, TIME_OF_DAY
 from bpmsr_ros.scenario.names import listing
-from bpmsr_ros.scenario.traces.columns import Request
-from bpmsr_ros.scenario.traces.fields import FIELDS, OPTIONAL_FIELDS
-from bpmsr_ros.scenario.traces.messages import Notices, Place
-from bpmsr_ros.scenario.traces.records import RecordReader, Records
-from bpmsr_ros.scenario.traces.times import SECOND, TIME_OF_DAY
+from bpmsr_ros.scenario.table_fields import FIELDS, OPTIONAL_FIELDS
 from bpmsr_ros.topology.samples import Kind, Samples
 
 _HOUR = 3600 * SECOND

@@ -15,9 +15,9 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
-from bpmsr_ros.bags.compression import compress
-from bpmsr_ros.bags.decoding import Decoder
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.bags.compression import compress
+from bpmsr_ros.recordings.bags.decoding import Decoder
 
 
 class BagWriter:

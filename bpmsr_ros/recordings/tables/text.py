@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.scenario.traces.messages import Place
+from bpmsr_ros.recordings.tables.messages import Place
 
 MAX_CHARACTERS = 2 << 30  # a file, after gzip
 MAX_LINE_LENGTH = 1 << 20

@@ -9,10 +9,10 @@ from itertools import compress
 import numpy as np
 
 from bpmsr_ros.arrays import Ints
-from bpmsr_ros.scenario.traces.decimals import Decimals
-from bpmsr_ros.scenario.traces.fields import UNITS
-from bpmsr_ros.scenario.traces.messages import Place, quoted
-from bpmsr_ros.scenario.traces.table import GAPS, Cells
+from bpmsr_ros.recordings.tables.decimals import Decimals
+from bpmsr_ros.recordings.tables.messages import Place, quoted
+from bpmsr_ros.recordings.tables.table import GAPS, Cells
+from bpmsr_ros.scenario.table_fields import UNITS
 
 SECOND = 10**9
 NO_TIME = np.iinfo(np.int64).min
