@@ -12,8 +12,7 @@ from bpmsr_ros.bags.traffic import Filed, Traffic
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import compose
 from bpmsr_ros.protocol.reference import LiveReference, sent_in
-from bpmsr_ros.simulation.outcome import Outcome
-from bpmsr_ros.simulation.run import MAX_HISTORY
+from bpmsr_ros.results.outcome import MAX_HISTORY, Outcome
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.snapshots import Snapshot, from_message
 

@@ -12,8 +12,8 @@ from bpmsr_ros.cli.inputs import path
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.sources import trace_paths
 from bpmsr_ros.report.files import write_csv, write_text
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.outcome import Outcome
 
 _FILES = {
     "csv": ("write round,robot,active,x0[,x1...] for each normal robot", ()),

@@ -13,7 +13,7 @@ from bpmsr_ros.nodes.environment import localhost_only, own_domain, require_ros
 from bpmsr_ros.nodes.plan import Plan
 from bpmsr_ros.nodes.processes import run_processes
 from bpmsr_ros.report.text import delivery_warning, outcome_text
-from bpmsr_ros.simulation.run import check_history
+from bpmsr_ros.results.outcome import check_history
 
 _log = logging.getLogger(__name__)
 

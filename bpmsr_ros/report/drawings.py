@@ -16,9 +16,9 @@ from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.obstacles import Disc
 from bpmsr_ros.report.files import replacing
 from bpmsr_ros.report.plots import new_figure
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.scenario.model import ROLE_COLORS, Scenario
-from bpmsr_ros.simulation.outcome import Outcome
 from bpmsr_ros.topology.snapshots import Positions, Snapshot
 from bpmsr_ros.topology.sources import Measured
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bpmsr_ros.simulation.outcome import Outcome
+from bpmsr_ros.results.outcome import Outcome
 
 
 @contextlib.contextmanager

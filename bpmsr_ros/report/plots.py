@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from bpmsr_ros.arrays import Ints
 from bpmsr_ros.report.files import replacing
 from bpmsr_ros.report.text import verdict
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import ROLE_COLORS
-from bpmsr_ros.simulation.outcome import Outcome
 
 #: Followers that get a colour and a name; that get a line at all; and rounds that get a point.
 _NAMED, _DRAWN, _POINTS = 8, 300, 4000

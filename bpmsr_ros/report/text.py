@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.names import listing
-from bpmsr_ros.simulation.outcome import Outcome
 from bpmsr_ros.topology.watch import describe
 
 if TYPE_CHECKING:

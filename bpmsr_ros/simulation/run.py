@@ -7,18 +7,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.controller import Controller
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, advance
 from bpmsr_ros.recordings.sources import open_source
+from bpmsr_ros.results.outcome import Outcome, check_history
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.fleet import Fleet
-from bpmsr_ros.simulation.outcome import Outcome
 from bpmsr_ros.topology.snapshots import Positions
 from bpmsr_ros.topology.sources import Measured, Source
 from bpmsr_ros.topology.watch import Watch
-
-MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
 
 _log = logging.getLogger(__name__)
 
@@ -60,15 +57,6 @@ def simulate(
     reference = states[:-1, 0].copy()
     states[:, scenario.is_adversary] = np.nan
     return Outcome(scenario, states, active, reference, poses)
-
-
-def check_history(scenario: Scenario) -> None:
-    numbers = scenario.rounds * scenario.initial.size
-    if numbers > MAX_HISTORY:
-        raise InputError(
-            f"{scenario.label}: rounds: {scenario.rounds:,} rounds of {len(scenario.names):,} "
-            f"robots make {numbers:,} numbers to keep; the limit is {MAX_HISTORY:,}"
-        )
 
 
 def graphs_of(scenario: Scenario) -> Source:

@@ -17,9 +17,10 @@ import numpy as np
 
 from bpmsr_ros.errors import InputError, RunError
 from bpmsr_ros.recordings.sources import open_source, read_samples
+from bpmsr_ros.results.outcome import check_history
 from bpmsr_ros.scenario.load import change, dump_scenario
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.run import check_history, simulate
+from bpmsr_ros.simulation.run import simulate
 from bpmsr_ros.topology.samples import Samples
 
 VERSION = 1

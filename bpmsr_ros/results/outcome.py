@@ -7,8 +7,20 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import smallest_gap
 from bpmsr_ros.scenario.model import Scenario
+
+MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
+
+
+def check_history(scenario: Scenario) -> None:
+    numbers = scenario.rounds * scenario.initial.size
+    if numbers > MAX_HISTORY:
+        raise InputError(
+            f"{scenario.label}: rounds: {scenario.rounds:,} rounds of {len(scenario.names):,} "
+            f"robots make {numbers:,} numbers to keep; the limit is {MAX_HISTORY:,}"
+        )
 
 
 @dataclass(frozen=True, eq=False)

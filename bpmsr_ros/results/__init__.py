@@ -1,0 +1,1 @@
+"""What a fleet did, and every metric of it, whether it was simulated, run or recorded."""
