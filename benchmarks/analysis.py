@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.bags.analysis import analyze
+from bpmsr_ros.analysis.bag import analyze
 from bpmsr_ros.recordings.bags.writer import BagWriter
 from support.fleets import play, record
 

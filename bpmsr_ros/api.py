@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bpmsr_ros.analysis import check as checking
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.load import change, load_scenario
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation import check as checking
 from bpmsr_ros.simulation import run
 from bpmsr_ros.topology import sets
 from bpmsr_ros.topology.graph import Graph

@@ -3,7 +3,7 @@
 import argparse
 import logging
 
-from bpmsr_ros.bags.analysis import Analysis, NoFleet, analyze
+from bpmsr_ros.analysis.bag import Analysis, NoFleet, analyze
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.recordings.bags.detect import METADATA_NAME
 from bpmsr_ros.report.files import write_text

@@ -2,10 +2,10 @@
 
 import argparse
 
+from bpmsr_ros.analysis.check import check
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import check_text
-from bpmsr_ros.simulation.check import check
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,10 @@ import argparse
 import sys
 from typing import Any
 
+from bpmsr_ros.analysis.checkup import Checkup
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.nodes.host import as_overrides, run_nodes
-from bpmsr_ros.report.checkup import Checkup
+from bpmsr_ros.report.text import checkup_text
 from bpmsr_ros.scenario.keys import read_roster
 
 
@@ -32,4 +33,4 @@ def execute(arguments: argparse.Namespace) -> None:
         nodes.append(Doctor(checkup, roster, arguments.seconds, parameter_overrides=clock))
 
     run_nodes(build, [])
-    outputs.show(arguments, checkup.summary(), checkup.text())
+    outputs.show(arguments, checkup.summary(), checkup_text(checkup))

@@ -2,8 +2,8 @@
 
 import argparse
 
-from bpmsr_ros.bags.analysis import NoFleet
-from bpmsr_ros.bags.replay import what_if
+from bpmsr_ros.analysis.bag import NoFleet
+from bpmsr_ros.analysis.replay import what_if
 from bpmsr_ros.cli import analyze, inputs, outputs
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.report.progress import Progress

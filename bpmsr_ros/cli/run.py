@@ -79,7 +79,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _report(arguments: argparse.Namespace, plan: Plan, bag: Path, whole: bool) -> None:
-    from bpmsr_ros.bags.analysis import Analysis, analyze
+    from bpmsr_ros.analysis.bag import Analysis, analyze
 
     analysis = analyze(bag, plan.scenario)
     if whole and not isinstance(analysis, Analysis):

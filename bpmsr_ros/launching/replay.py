@@ -5,7 +5,7 @@ from typing import Any
 
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
 
-from bpmsr_ros.bags.playback import RECORDED_TOPIC, plan_playback
+from bpmsr_ros.analysis.playback import RECORDED_TOPIC, plan_playback
 from bpmsr_ros.launching.actions import require, scratch_folder, whole_fleet
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.nodes.plan import Plan

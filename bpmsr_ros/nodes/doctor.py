@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 from sensor_msgs.msg import JointState
 
+from bpmsr_ros.analysis.checkup import Checkup, Heard
 from bpmsr_ros.nodes.base import SteadyNode
 from bpmsr_ros.nodes.channel import REQUEST
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Activation, State, Status
 from bpmsr_ros.protocol.reference import LiveReference
-from bpmsr_ros.report.checkup import Checkup, Heard
 
 if TYPE_CHECKING:
     from bpmsr_ros.protocol.signatures import Roster

@@ -7,10 +7,10 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.kinematics import Drive
 from bpmsr_ros.motion.obstacles import Disc
-from bpmsr_ros.report.health import Health
 from bpmsr_ros.scenario.model import ROLE_COLORS, Scenario
 
 _GREY, _GOLD, _WHITE = (0.6, 0.6, 0.6), (1.0, 0.8, 0.1), (1.0, 1.0, 1.0)

@@ -6,10 +6,10 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from visualization_msgs.msg import MarkerArray
 
+from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.nodes.markers import fleet_markers
 from bpmsr_ros.nodes.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Measurements, Neighbors, RoundResult
-from bpmsr_ros.report.health import Health
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.topology.snapshots import Positions, from_message
 

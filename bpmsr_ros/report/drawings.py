@@ -23,7 +23,7 @@ from bpmsr_ros.topology.snapshots import Positions, Snapshot
 from bpmsr_ros.topology.sources import Measured
 
 if TYPE_CHECKING:
-    from bpmsr_ros.simulation.check import Check
+    from bpmsr_ros.analysis.check import Check
 
 _IDLE, _POSSIBLE, _NEW = (0.72, 0.72, 0.72), (0.95, 0.75, 0.2), "#8e5bb5"
 #: Robots up to which each is named and each link is an arrow; links that are drawn at all.

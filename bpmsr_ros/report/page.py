@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from bpmsr_ros.bags.analysis import EXAMPLES, Analysis, NoFleet
-from bpmsr_ros.bags.audit import KINDS
+from bpmsr_ros.analysis.audit import KINDS
+from bpmsr_ros.analysis.bag import EXAMPLES, Analysis, NoFleet
 from bpmsr_ros.report import plots, text
 from bpmsr_ros.report.drawings import layout, short
 from bpmsr_ros.scenario.model import ROLE_COLORS

@@ -10,8 +10,9 @@ from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.topology.watch import describe
 
 if TYPE_CHECKING:
-    from bpmsr_ros.bags.analysis import Analysis, NoFleet
-    from bpmsr_ros.simulation.check import Check
+    from bpmsr_ros.analysis.bag import Analysis, NoFleet
+    from bpmsr_ros.analysis.check import Check
+    from bpmsr_ros.analysis.checkup import Checkup
 
 #: Rows of a table. ``--json`` and ``--csv`` hold the rest.
 MAX_ROWS = 40
@@ -142,7 +143,7 @@ def delivery_warning(analysis: "Analysis") -> str | None:
 
 
 def audit_text(analysis: "Analysis") -> str:
-    from bpmsr_ros.bags.audit import KINDS
+    from bpmsr_ros.analysis.audit import KINDS
 
     audit, rounds = analysis.audit, len(analysis.history.rounds)
     lines = [f"{analysis.messages:,} messages. Accused: {names(audit.accused)}."]
@@ -169,3 +170,33 @@ def no_fleet_text(bag: "NoFleet") -> str:
         lines.append(f"Usable as {kind}:" + ("" if topics else " none"))
         lines += [f"  {topic}" for topic in topics]
     return "\n".join(lines)
+
+
+def checkup_text(checkup: "Checkup") -> str:
+    found, rows = checkup.summary(), []
+    for name in checkup.scenario.names:
+        off = found["clock_offsets"].get(name)
+        troubles = ["missing: no status heard"] if off is None else []
+        if name in found["clocks_off"]:
+            troubles.append(f"clock is {abs(off):.3f} s {'ahead' if off > 0 else 'behind'}")
+        troubles += [found[k][name] for k in ("other_settings", "bad_keys") if name in found[k]]
+        rows.append([name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"])
+    lines = [table(("robot", "clock", "finding"), rows), ""]
+    lines += [f"QoS mismatch: {mismatch}." for mismatch in checkup.qos_mismatches]
+    lines += [f"More than one node publishes {topic}." for topic in checkup.shared_topics]
+    if abs(found["own_clock_offset"]) > checkup.scenario.period:
+        lines.append(f"This machine's clock is {found['own_clock_offset']:+.3f} s off the fleet's.")
+    if len(found["missing"]) == len(rows):
+        lines.append("No one was heard. Is ROS_DOMAIN_ID the fleet's, and does discovery reach it?")
+    elif found["shortest_period"] is None:
+        lines.append("No follower received a state, so the shortest period cannot be told.")
+    else:
+        lines.append(
+            f"Shortest period that the network holds: {found['shortest_period']:g} s "
+            f"(it is {checkup.scenario.period:g} s)."
+        )
+    if checkup.roster is None:
+        lines.append("Signatures were not checked; give --keys.")
+    return "\n".join(
+        [*lines, "The fleet is healthy." if found["healthy"] else "The fleet needs care."]
+    )

@@ -1,6 +1,7 @@
 from bpmsr_ros import load_scenario
+from bpmsr_ros.analysis.checkup import Checkup, Heard
 from bpmsr_ros.protocol.messages import Status
-from bpmsr_ros.report.checkup import Checkup, Heard
+from bpmsr_ros.report.text import checkup_text
 from support.fleets import small
 
 SCENARIO = load_scenario(small())
@@ -24,7 +25,9 @@ def test_delay_and_forged_statuses_do_not_make_a_robot_look_ill():
 def test_clocks_are_judged_against_the_fleet_and_not_against_the_doctor():
     checkup = fleet(**{name: [heard(name, 60)] for name in SCENARIO.names[1:]})
     assert checkup.summary()["clocks_off"] == {"robot_1": -60}
-    assert "clock is 60.000 s behind" in checkup.text() and "This machine's clock" in checkup.text()
+    assert "clock is 60.000 s behind" in checkup_text(
+        checkup
+    ) and "This machine's clock" in checkup_text(checkup)
 
 
 def test_a_network_slower_than_the_period_is_not_healthy():

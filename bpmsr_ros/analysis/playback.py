@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.bags.traffic import fleet_prefix, read_traffic
+from bpmsr_ros.analysis.traffic import fleet_prefix, read_traffic
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements

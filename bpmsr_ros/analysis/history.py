@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bpmsr_ros.analysis.traffic import Filed, Traffic
 from bpmsr_ros.arrays import Bools, Floats, Ints
-from bpmsr_ros.bags.traffic import Filed, Traffic
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import compose
 from bpmsr_ros.protocol.reference import LiveReference, sent_in

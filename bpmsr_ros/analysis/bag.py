@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.bags.audit import Audit, Finding, audit
-from bpmsr_ros.bags.history import History
-from bpmsr_ros.bags.traffic import Traffic, fleet_prefix, read_traffic
+from bpmsr_ros.analysis.audit import Audit, Finding, audit
+from bpmsr_ros.analysis.history import History
+from bpmsr_ros.analysis.traffic import Traffic, fleet_prefix, read_traffic
 from bpmsr_ros.recordings.bags.reader import open_bag
 from bpmsr_ros.recordings.bags.traces import usable_topics
 from bpmsr_ros.scenario.model import Scenario

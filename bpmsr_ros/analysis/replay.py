@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bpmsr_ros.bags.analysis import Analysis
+from bpmsr_ros.analysis.bag import Analysis
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.reference import LiveReference, Steps
 from bpmsr_ros.scenario.load import change

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bpmsr_ros.protocol.messages import Status
-from bpmsr_ros.report.text import table
 from bpmsr_ros.scenario.model import Scenario
 
 #: The part of a period by which a clock may be off before it is named.
@@ -72,41 +71,6 @@ class Checkup:
             "shortest_period": shortest,
             "signatures_checked": self.roster is not None,
         }
-
-    def text(self) -> str:
-        found, rows = self.summary(), []
-        for name in self.scenario.names:
-            off = found["clock_offsets"].get(name)
-            troubles = ["missing: no status heard"] if off is None else []
-            if name in found["clocks_off"]:
-                troubles.append(f"clock is {abs(off):.3f} s {'ahead' if off > 0 else 'behind'}")
-            troubles += [found[k][name] for k in ("other_settings", "bad_keys") if name in found[k]]
-            rows.append(
-                [name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"]
-            )
-        lines = [table(("robot", "clock", "finding"), rows), ""]
-        lines += [f"QoS mismatch: {mismatch}." for mismatch in self.qos_mismatches]
-        lines += [f"More than one node publishes {topic}." for topic in self.shared_topics]
-        if abs(found["own_clock_offset"]) > self.scenario.period:
-            lines.append(
-                f"This machine's clock is {found['own_clock_offset']:+.3f} s off the fleet's."
-            )
-        if len(found["missing"]) == len(rows):
-            lines.append(
-                "No one was heard. Is ROS_DOMAIN_ID the fleet's, and does discovery reach it?"
-            )
-        elif found["shortest_period"] is None:
-            lines.append("No follower received a state, so the shortest period cannot be told.")
-        else:
-            lines.append(
-                f"Shortest period that the network holds: {found['shortest_period']:g} s "
-                f"(it is {self.scenario.period:g} s)."
-            )
-        if self.roster is None:
-            lines.append("Signatures were not checked; give --keys.")
-        return "\n".join(
-            [*lines, "The fleet is healthy." if found["healthy"] else "The fleet needs care."]
-        )
 
     def _difference(self, status: Status, run: str) -> str:
         theirs, ours = status.settings.partition("-"), self.scenario.digest.partition("-")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.bags.playback import plan_playback
+from bpmsr_ros.analysis.playback import plan_playback
 from bpmsr_ros.recordings.sources import open_source
 from support.commands import assert_rows, robots, write_scenario
 from support.fleets import play, record, small

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.bags.analysis import analyze
+from bpmsr_ros.analysis.bag import analyze
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.protocol.messages import RoundResult, State
 from bpmsr_ros.recordings.bags.reader import open_bag

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from bpmsr_ros.bags.traffic import Traffic
+from bpmsr_ros.analysis.traffic import Traffic
 from bpmsr_ros.protocol.messages import Activation, Neighbors, RoundResult, Vector
 from bpmsr_ros.protocol.reference import LiveReference, sent_in
 from bpmsr_ros.protocol.robot import Follower, is_valid

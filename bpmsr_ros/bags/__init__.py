@@ -1,1 +1,0 @@
-"""Reading, writing and auditing rosbags, without ROS."""
