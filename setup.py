@@ -63,8 +63,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"bpmsr = {NAME}.cli.main:main",
-            f"bpmsr_host = {NAME}.nodes.host:host",
-            *(f"{node} = {NAME}.nodes.host:main" for node in NODES),
+            f"bpmsr_host = {NAME}.nodes.executables:host",
+            *(f"{node} = {NAME}.nodes.executables:main" for node in NODES),
         ]
     },
 )

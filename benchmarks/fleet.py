@@ -8,7 +8,7 @@ from pathlib import Path
 
 from measuring import BPMSR, bpmsr, chain, finish, fleet, on_time, target, write
 
-from bpmsr_ros.nodes.environment import localhost_only, own_domain
+from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain
 
 
 def hold(label: str, path: Path, *words: object) -> None:

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from bpmsr_ros import Scenario, load_scenario
-from bpmsr_ros.nodes.base import SteadyNode
-from bpmsr_ros.nodes.channel import Channel
-from bpmsr_ros.nodes.host import run_nodes
+from bpmsr_ros.nodes.runtime.base import SteadyNode
+from bpmsr_ros.nodes.runtime.channel import Channel
+from bpmsr_ros.nodes.runtime.host import run_nodes
 from bpmsr_ros.protocol.messages import Estimate
 from bpmsr_ros.protocol.rules import trimmed_mean
 

@@ -16,9 +16,9 @@ from pathlib import Path
 from measuring import finish, fleet, target, write
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.nodes.environment import localhost_only, own_domain
-from bpmsr_ros.nodes.host import TIED
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.nodes.executables import TIED
+from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain
 
 
 @contextlib.contextmanager
@@ -45,7 +45,7 @@ def running(robots: int, period: float) -> Iterator[int]:
             command = [
                 sys.executable,
                 "-m",
-                "bpmsr_ros.nodes.host",
+                "bpmsr_ros.nodes.executables",
                 TIED,
                 *(s.as_argument() for s in specs),
             ]

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bpmsr_ros import load_scenario
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.nodes.bpmsr_node import BpmsrNode
-from bpmsr_ros.nodes.host import as_overrides, run_nodes
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
 from bpmsr_ros.nodes.topology_manager import TopologyManager
 from bpmsr_ros.protocol.messages import OPERATOR, Activation, RoundResult, Start, State
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
-from bpmsr_ros.nodes.base import SteadyNode
-from bpmsr_ros.nodes.host import run_nodes
+from bpmsr_ros.nodes.runtime.base import SteadyNode
+from bpmsr_ros.nodes.runtime.host import run_nodes
 
 
 def build(nodes: list[Any]) -> None:

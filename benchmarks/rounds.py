@@ -17,7 +17,7 @@ from pathlib import Path
 
 from measuring import bpmsr, chain, finish, on_time, target, write
 
-from bpmsr_ros.nodes.environment import localhost_only, own_domain
+from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain
 from bpmsr_ros.recordings.bags.reader import open_bag
 
 #: Seconds that a period must hold for.

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from bpmsr_ros.cli.main import main
-from bpmsr_ros.nodes.environment import localhost_only
+from bpmsr_ros.nodes.runtime.environment import localhost_only
 from support.commands import ROOT, Result
 
 os.environ.update(localhost_only(os.environ.get("ROS_DISTRO")))

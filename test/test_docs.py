@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from support.commands import ROOT, wait_for
 from support.fleets import play, record
 

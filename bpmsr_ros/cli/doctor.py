@@ -6,7 +6,7 @@ from typing import Any
 
 from bpmsr_ros.analysis.checkup import Checkup
 from bpmsr_ros.cli import inputs, outputs
-from bpmsr_ros.nodes.host import as_overrides, run_nodes
+from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
 from bpmsr_ros.report.text import checkup_text
 from bpmsr_ros.scenario.keys import read_roster
 

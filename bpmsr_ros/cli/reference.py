@@ -8,8 +8,8 @@ from typing import Any
 
 from bpmsr_ros.cli import inputs
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.nodes.host import as_overrides, run_nodes
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
 from bpmsr_ros.protocol.messages import OPERATOR, Vector
 from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.protocol.robot import is_valid

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError, RunError
-from bpmsr_ros.nodes.environment import localhost_only, own_domain, require_ros
-from bpmsr_ros.nodes.plan import Plan
-from bpmsr_ros.nodes.processes import run_processes
+from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.launching.processes import run_processes
+from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain, require_ros
 from bpmsr_ros.report.text import delivery_warning, outcome_text
 from bpmsr_ros.results.outcome import check_history
 

@@ -5,8 +5,8 @@ import logging
 
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.launching.world import RELEASES, bridge_yaml, default_release, world_sdf
 from bpmsr_ros.report.files import write_text
-from bpmsr_ros.simulation.gazebo import RELEASES, bridge_yaml, default_release, world_sdf
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""What the launch files do. The only place that imports launch and launch_ros."""
+"""Starting fleets: the plan, its processes, the launch files' actions and the Gazebo world."""

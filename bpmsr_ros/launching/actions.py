@@ -21,8 +21,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from bpmsr_ros.errors import RunError
 from bpmsr_ros.launching.arguments import Arguments
-from bpmsr_ros.nodes.environment import localhost_only
-from bpmsr_ros.nodes.plan import Plan, Process
+from bpmsr_ros.launching.plan import Plan, Process
+from bpmsr_ros.nodes.runtime.environment import localhost_only
 from bpmsr_ros.scenario.load import shipped_folder
 
 

@@ -7,7 +7,8 @@ from launch.actions import Shutdown
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.launching.actions import start, supervise, whole_fleet
 from bpmsr_ros.launching.arguments import Arguments
-from bpmsr_ros.nodes.plan import NEIGHBOR_MODES, Plan
+from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.nodes.runtime.spec import NEIGHBOR_MODES
 from bpmsr_ros.scenario.names import robot_name, suggestion
 
 

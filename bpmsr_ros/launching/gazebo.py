@@ -16,9 +16,9 @@ from launch_ros.actions import Node
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.launching.actions import literal, require, scratch_folder, whole_fleet
 from bpmsr_ros.launching.arguments import Arguments
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.launching.world import RELEASES, bridge_yaml, default_release, world_sdf
 from bpmsr_ros.scenario.names import suggestion
-from bpmsr_ros.simulation.gazebo import RELEASES, bridge_yaml, default_release, world_sdf
 
 
 def gazebo(arguments: Arguments) -> list[Any]:

@@ -8,7 +8,7 @@ from launch.actions import ExecuteProcess, Shutdown, TimerAction
 from bpmsr_ros.analysis.playback import RECORDED_TOPIC, plan_playback
 from bpmsr_ros.launching.actions import require, scratch_folder, whole_fleet
 from bpmsr_ros.launching.arguments import Arguments
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.scenario.load import dump_scenario, load_scenario, parse_changes
 
 #: Seconds between the player's start and its first message, in which the nodes find each other.

@@ -3,8 +3,8 @@
 from typing import Any, cast
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.nodes.live_reference import ReferenceInput
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.live_reference import ReferenceInput
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.adversary import Adversary
 from bpmsr_ros.protocol.messages import OPERATOR, Activation, Estimate, Neighbors, State
 from bpmsr_ros.protocol.reference import LiveReference

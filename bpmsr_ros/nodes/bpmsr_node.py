@@ -5,8 +5,8 @@ import time
 from collections import Counter
 from typing import Any
 
-from bpmsr_ros.nodes.live_reference import ReferenceInput
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.live_reference import ReferenceInput
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
     Activation,

@@ -9,8 +9,8 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from sensor_msgs.msg import JointState
 
 from bpmsr_ros.analysis.checkup import Checkup, Heard
-from bpmsr_ros.nodes.base import SteadyNode
-from bpmsr_ros.nodes.channel import REQUEST
+from bpmsr_ros.nodes.runtime.base import SteadyNode
+from bpmsr_ros.nodes.runtime.channel import REQUEST
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Activation, State, Status
 from bpmsr_ros.protocol.reference import LiveReference

@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 from bpmsr_ros.motion.controller import Controller
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, pose_of
 from bpmsr_ros.motion.pilot import Pilot
-from bpmsr_ros.nodes.channel import NEWEST
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.channel import NEWEST
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors
 from bpmsr_ros.protocol.nearby import Nearby
 from bpmsr_ros.protocol.robot import is_valid

@@ -11,8 +11,8 @@ from nav_msgs import msg as nav_msgs
 from sensor_msgs import msg as sensor_msgs
 
 from bpmsr_ros.motion.kinematics import compose
-from bpmsr_ros.nodes.base import ScenarioNode
-from bpmsr_ros.nodes.channel import NEWEST
+from bpmsr_ros.nodes.runtime.base import ScenarioNode
+from bpmsr_ros.nodes.runtime.channel import NEWEST
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements
 from bpmsr_ros.topology.readings import POSITION_TYPES, RANGE_TYPES, position_of, range_of

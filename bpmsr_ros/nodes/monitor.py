@@ -8,7 +8,7 @@ from visualization_msgs.msg import MarkerArray
 
 from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.nodes.markers import fleet_markers
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Measurements, Neighbors, RoundResult
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.topology.snapshots import Positions, from_message

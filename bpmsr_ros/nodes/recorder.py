@@ -10,8 +10,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from bpmsr_ros.nodes.channel import LATCHED, OFFER, REQUEST
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.channel import LATCHED, OFFER, REQUEST
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements, Start, Status
 from bpmsr_ros.recordings.bags.writer import BagWriter

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Reference, Vector
 
 

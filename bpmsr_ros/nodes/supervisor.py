@@ -11,8 +11,8 @@ from typing import Any
 from std_msgs.msg import String
 
 from bpmsr_ros.errors import RunError
-from bpmsr_ros.nodes.channel import LATCHED
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.channel import LATCHED
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from bpmsr_ros.nodes.live_topology import LiveTopology
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import HELLO, OPERATOR, Measurements, Neighbors
 from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.topology.planner import Planner, RoundLinks

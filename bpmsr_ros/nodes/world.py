@@ -10,8 +10,8 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, advance, relative
-from bpmsr_ros.nodes.base import ScenarioNode
-from bpmsr_ros.nodes.channel import NEWEST
+from bpmsr_ros.nodes.runtime.base import ScenarioNode
+from bpmsr_ros.nodes.runtime.channel import NEWEST
 
 
 class World(ScenarioNode):

@@ -19,7 +19,7 @@ import pytest
 from faults.hosts import Hosts, why_not
 
 from bpmsr_ros import check, load_scenario
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.scenario.keys import generate_keys
 from support.commands import BPMSR, call, robots, wait_for, write_scenario
 from support.fleets import small

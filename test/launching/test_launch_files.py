@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from bpmsr_ros.nodes.environment import own_domain
+from bpmsr_ros.nodes.runtime.environment import own_domain
 from support.commands import LIMIT, ROOT, call, processes_with, robots, wait_for, write_scenario
 from support.fleets import small
 from support.gazebo import ISOLATED, needs_fortress

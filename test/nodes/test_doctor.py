@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import Estimate, Status
 from bpmsr_ros.scenario.keys import generate_keys
 from support.commands import BPMSR, LIMIT, call, write_scenario

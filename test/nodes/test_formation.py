@@ -3,7 +3,7 @@ import math
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors, RoundResult
 from support.commands import write_scenario
 from support.fleets import small

@@ -1,7 +1,7 @@
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.nodes.plan import Plan
+from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import Neighbors
 from support.commands import robots, write_scenario
 from support.fleets import small

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from bpmsr_ros.nodes.environment import own_domain
-from bpmsr_ros.nodes.host import TIED
+from bpmsr_ros.nodes.executables import TIED
+from bpmsr_ros.nodes.runtime.environment import own_domain
 from bpmsr_ros.protocol import wire
 from support.commands import LIMIT, wait_for
 
@@ -30,7 +30,7 @@ class Child:
 
     def __init__(self, specs, env, wrapper=()):
         self.path = Path(f"{specs[0].label}-{os.urandom(4).hex()}.log").absolute()
-        command = [*wrapper, sys.executable, "-m", "bpmsr_ros.nodes.host", TIED]
+        command = [*wrapper, sys.executable, "-m", "bpmsr_ros.nodes.executables", TIED]
         command += [spec.as_argument() for spec in specs]
         with self.path.open("w") as log:
             self.process = subprocess.Popen(

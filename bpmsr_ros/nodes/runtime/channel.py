@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from bpmsr_ros.nodes.base import SteadyNode
+from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import OPERATOR, Message, Start
 

@@ -6,8 +6,8 @@ from typing import Any
 from geometry_msgs import msg as geometry_msgs
 from std_msgs import msg as std_msgs
 
-from bpmsr_ros.nodes.channel import REQUEST
-from bpmsr_ros.nodes.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.channel import REQUEST
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Reference, Vector
 from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.protocol.robot import is_valid

@@ -8,8 +8,8 @@ import time
 from collections.abc import Mapping, Sequence
 
 from bpmsr_ros.errors import RunError
-from bpmsr_ros.nodes.host import TIED
-from bpmsr_ros.nodes.plan import Process
+from bpmsr_ros.launching.plan import Process
+from bpmsr_ros.nodes.executables import TIED
 from bpmsr_ros.scenario.names import listing
 
 #: Seconds that a process has to end by itself.
@@ -44,7 +44,7 @@ def run_processes(supervisor: Process, others: Sequence[Process], env: Mapping[s
 
 
 def _start(process: Process, env: Mapping[str, str]) -> "subprocess.Popen[bytes]":
-    command = [sys.executable, "-m", "bpmsr_ros.nodes.host", TIED]
+    command = [sys.executable, "-m", "bpmsr_ros.nodes.executables", TIED]
     command += [spec.as_argument() for spec in process]
     command += ["--ros-args", "--disable-external-lib-logs"]
     # A session of its own keeps Ctrl-C for us, so that the order of stopping is ours. DDS logs to

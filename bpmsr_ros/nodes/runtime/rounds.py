@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.nodes.base import ScenarioNode
-from bpmsr_ros.nodes.channel import Channel
-from bpmsr_ros.nodes.plan import NEIGHBOR_MODES
+from bpmsr_ros.nodes.runtime.base import ScenarioNode
+from bpmsr_ros.nodes.runtime.channel import Channel
+from bpmsr_ros.nodes.runtime.spec import NEIGHBOR_MODES
 from bpmsr_ros.protocol.messages import OPERATOR, Message, Start, Status
 from bpmsr_ros.protocol.settings import RoundClock, run_label
 

@@ -1,6 +1,5 @@
 """The executables. Each runs one node; ``bpmsr_host`` runs those that its arguments describe."""
 
-import contextlib
 import importlib
 import json
 import logging
@@ -9,12 +8,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from bpmsr_ros.errors import InputError, RunError
-from bpmsr_ros.nodes.environment import require_ros
-from bpmsr_ros.nodes.plan import NodeSpec
+from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
+from bpmsr_ros.nodes.runtime.spec import NodeSpec
 
 #: Each executable's class, in the module of the same name.
 CLASSES = {
@@ -30,36 +29,6 @@ CLASSES = {
 TIED = "--tied"
 #: Nodes in a process up to which each has its parameter services and /rosout, which are dear.
 _FEW = 4
-
-
-def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
-    """Serve the nodes that ``build`` appends, until one is finished or a signal comes."""
-    require_ros()
-    stopping = threading.Event()
-    # rclpy's own handler closes the context at once, and then no last message could go out.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stopping.set())
-    import rclpy
-    from rclpy.signals import SignalHandlerOptions
-
-    from bpmsr_ros.nodes.spin import spin
-
-    rclpy.init(args=ros_args, signal_handler_options=SignalHandlerOptions.NO)
-    nodes: list[Any] = []
-    with contextlib.ExitStack() as cleanup:
-        cleanup.callback(rclpy.try_shutdown)
-        try:
-            build(nodes)
-            spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes))
-        finally:
-            for node in nodes:
-                cleanup.callback(node.stop)
-
-
-def as_overrides(parameters: Mapping[str, Any]) -> list[Any]:
-    from rclpy.parameter import Parameter
-
-    return [Parameter(name, value=value) for name, value in parameters.items()]
 
 
 def _node(executable: str, **options: Any) -> Any:

@@ -1,37 +1,22 @@
 """Which nodes a fleet has and how they share processes, for ``bpmsr run`` and launch alike."""
 
-import json
 import os
 import secrets
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.nodes.runtime.spec import NodeSpec
 from bpmsr_ros.protocol.messages import OPERATOR
 from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.model import Scenario
 
-NEIGHBOR_MODES = ("manager", "own", "heard")
 #: Discovery on loopback reaches 32 processes and silently misses the rest. This leaves room for
 #: the fleet's other nodes and for the user's tools.
 MAX_PROCESSES = 24
 MAX_ROBOTS = 500
-
-
-@dataclass(frozen=True)
-class NodeSpec:
-    executable: str
-    namespace: str = ""
-    parameters: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def label(self) -> str:
-        return self.namespace or self.executable
-
-    def as_argument(self) -> str:
-        return json.dumps(asdict(self))
 
 
 Process = list[NodeSpec]

@@ -14,7 +14,7 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
-from bpmsr_ros.nodes.base import SteadyNode
+from bpmsr_ros.nodes.runtime.base import SteadyNode
 
 #: Seconds that a wait may last, and so how long a signal may go unnoticed.
 _PATIENCE = 0.1

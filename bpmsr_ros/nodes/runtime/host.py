@@ -1,0 +1,39 @@
+"""A process that serves nodes until one is finished or a signal comes."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bpmsr_ros.nodes.runtime.environment import require_ros
+
+
+def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
+    """Serve the nodes that ``build`` appends, until one is finished or a signal comes."""
+    require_ros()
+    stopping = threading.Event()
+    # rclpy's own handler closes the context at once, and then no last message could go out.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stopping.set())
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from bpmsr_ros.nodes.runtime.spin import spin
+
+    rclpy.init(args=ros_args, signal_handler_options=SignalHandlerOptions.NO)
+    nodes: list[Any] = []
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(rclpy.try_shutdown)
+        try:
+            build(nodes)
+            spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes))
+        finally:
+            for node in nodes:
+                cleanup.callback(node.stop)
+
+
+def as_overrides(parameters: Mapping[str, Any]) -> list[Any]:
+    from rclpy.parameter import Parameter
+
+    return [Parameter(name, value=value) for name, value in parameters.items()]
