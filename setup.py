@@ -57,7 +57,7 @@ setup(
             "ros-visualization-msgs==5.5.1",
         ],
         "dask": ["dask[distributed]"],
-        "test": ["pytest>=7", "catkin_pkg", "mcap"],
+        "test": ["pytest>=7", "catkin_pkg", "mcap", "pandas"],
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-PyYAML"],
     },
     entry_points={

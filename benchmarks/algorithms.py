@@ -36,7 +36,7 @@ def main() -> None:
     labels = [f"`{name}`" + f", window {window}" * (window > 1) for name, window in VARIANTS]
     print("| Attack | Loss | " + " | ".join(labels) + " |\n" + "|---" * (2 + len(labels)) + "|")
     with joblib.Parallel(-1) as parallel:
-        for attack in ATTACKS:
+        for attack in ATTACKS.built_in:
             for loss in LOSSES:
                 cells = parallel(joblib.delayed(cell)(attack, loss, *each) for each in VARIANTS)
                 print(f"| `{attack}` | {loss:.0%} | " + " | ".join(cells) + " |", flush=True)

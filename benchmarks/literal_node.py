@@ -16,8 +16,8 @@ from bpmsr_ros import Scenario, load_scenario
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import Channel
 from bpmsr_ros.nodes.runtime.host import run_nodes
+from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean
 from bpmsr_ros.protocol.messages import Estimate
-from bpmsr_ros.protocol.rules import trimmed_mean
 
 
 class LiteralNode(SteadyNode):

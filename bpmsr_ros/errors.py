@@ -7,3 +7,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine but the job failed, as when a node dies. Commands exit with status 1."""
+
+
+class PluginError(InputError):
+    """A user's own algorithm or attack failed. ``fault`` is the same each time that it recurs."""
+
+    def __init__(self, fault: str, detail: str = "") -> None:
+        super().__init__(fault + detail)
+        self.fault, self._detail = fault, detail
+
+    def at(self, who: str, round_: int) -> "PluginError":
+        return PluginError(self.fault, f"{self._detail} ({who}, round {round_})")

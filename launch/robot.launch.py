@@ -18,6 +18,7 @@ def generate_launch_description() -> LaunchDescription:
         run="",
         use_sim_time="false",
         set="",
+        plugins="",
         record="false",
         out="",
     )

@@ -4,6 +4,7 @@ import pytest
 
 from bpmsr_ros.cli.main import main
 from bpmsr_ros.nodes.runtime.environment import localhost_only
+from bpmsr_ros.scenario import plugins
 from support.commands import ROOT, Result
 
 os.environ.update(localhost_only(os.environ.get("ROS_DISTRO")))
@@ -30,6 +31,12 @@ def bpmsr(capsys):
         return Result(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def _own_plugins():
+    with plugins.scope():
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ A finding rests only on messages that are in the bag. Whatever is missing is ass
 in the robot's favour. The audit is given the fleet's rules, and never who its adversaries are.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from typing import Any
 from bpmsr_ros.analysis.traffic import Traffic
 from bpmsr_ros.protocol.messages import Activation, Neighbors, RoundResult, Vector
 from bpmsr_ros.protocol.reference import LiveReference, sent_in
-from bpmsr_ros.protocol.robot import Follower, is_valid
+from bpmsr_ros.protocol.robot import PLUGIN_FAILED, Follower, is_valid
 
 KINDS = {
     "equivocation": "told receivers different things",
@@ -42,6 +43,8 @@ class Audit:
     verified: Counter[str] = field(default_factory=Counter)
     #: Names that a second speaker used: forged messages were sent under them.
     impersonated: list[str] = field(default_factory=list)
+    #: What could not be audited, and why.
+    notices: list[str] = field(default_factory=list)
 
     @property
     def accused(self) -> list[str]:
@@ -51,9 +54,17 @@ class Audit:
 def audit(traffic: Traffic) -> Audit:
     result = Audit()
     speakers = {*traffic.states, *traffic.activations, *traffic.results} - {""}
-    for name in sorted(speakers, key=lambda name: (len(name), name)):
-        robot = _Robot(traffic, name)
-        result.findings += sorted(robot.findings(), key=lambda finding: finding.round)
+    robots = {name: _Robot(traffic, name) for name in sorted(speakers, key=lambda n: (len(n), n))}
+    found = {name: list(robot.findings()) for name, robot in robots.items()}
+    erratic = any(robot.is_erratic for robot in robots.values())
+    if erratic:
+        result.notices.append(
+            f"the plug-in '{traffic.scenario.settings.algorithm.name}' gives different results on "
+            "the same inputs, so the followers' updates could not be audited"
+        )
+    for name, robot in robots.items():
+        found[name] += robot.deviations if traffic.code_matches and not erratic else []
+        result.findings += sorted(found[name], key=lambda finding: finding.round)
         result.verified[name] = robot.verified
         if robot.has_double or any(forgery.name == name for forgery in traffic.forgeries):
             result.impersonated.append(name)
@@ -74,8 +85,12 @@ class _Robot:
     def __init__(self, traffic: Traffic, name: str) -> None:
         self.verified = 0
         self.has_double = False
+        #: Findings that stand only if this plug-in is what ran, and is a function of its inputs.
+        self.deviations: list[Finding] = []
+        self.is_erratic = False
         self._traffic, self._name = traffic, name
         self._settings, self._reference = traffic.scenario.settings, traffic.scenario.reference
+        self._algorithm = self._settings.algorithm
         self._leads = name in traffic.scenario.leaders
         self._results, self._states = traffic.results[name], traffic.states[name]
         if self._results and not traffic.verified:
@@ -92,6 +107,8 @@ class _Robot:
             return
         if self._results:
             yield from self._replay()
+            return
+        if not (self._algorithm.runs and self._traffic.code_matches):
             return
         for round_ in sorted({*self._states, *self._traffic.activations[self._name]}):
             yield from self._support(round_)
@@ -150,7 +167,9 @@ class _Robot:
             for each in sent:
                 lives.setdefault(each[0].life, {}).setdefault(round_, each)
         for life in lives.values():
-            machine = Follower(self._name, self._settings, (), _Anyone())
+            machine = Follower(
+                self._name, self._settings, (), _Anyone(self._traffic.scenario.places)
+            )
             since = 0
             for round_ in sorted(life):
                 report, previous = life[round_], life.get(round_ - 1)
@@ -166,11 +185,15 @@ class _Robot:
                 again = machine.replay(result)
                 found = list(self._consistency(report, previous))
                 # With a window, a missing report hides inputs of the rounds that follow it.
-                if since <= max(self._settings.oldest(round_), 0):
-                    found += self._arithmetic(report, again)
+                if since <= max(self._algorithm.oldest(round_), 0):
+                    wrong = list(self._arithmetic(report, again)) if self._algorithm.runs else []
+                    if wrong and self._algorithm.fingerprint:
+                        self._doubt(wrong[0], result, again, machine)
+                    else:
+                        found += wrong
                     if unseen := self._unseen_inputs(result):
                         found += self._invention(report, unseen)
-                    elif not found:
+                    elif self._algorithm.runs and not (found or wrong):
                         self.verified += 1
                 yield from found
 
@@ -181,16 +204,34 @@ class _Robot:
                 f"was active on {len(result.votes)} activations and {len(result.inputs)} states"
             )
             yield self._found("unsupported", result.round, detail, report)
-        elif result.after != again.after:
+        elif not self._agree(result.after, again.after):
             detail = f"moved to {_show(result.after)}; its inputs give {_show(again.after)}"
             yield self._found("wrong_state", result.round, detail, report)
+
+    def _agree(self, reported: Vector, replayed: Vector) -> bool:
+        if not self._algorithm.fingerprint:
+            return reported == replayed
+        # NumPy's last bits differ between processors and versions, and our own rules avoid those.
+        pairs = zip(reported, replayed, strict=True)
+        return all(math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-9) for a, b in pairs)
+
+    def _doubt(
+        self, finding: Finding, result: RoundResult, again: RoundResult, machine: Follower
+    ) -> None:
+        """Set aside what a plug-in disagrees with. Where it failed, holding still is right."""
+        held = PLUGIN_FAILED in dict(result.dropped) and result.after == result.before
+        if held or PLUGIN_FAILED in dict(again.dropped):
+            return
+        self.deviations.append(finding)
+        if again.active and self._algorithm.updates(result.round):
+            self.is_erratic |= any(machine.updated() != again.after for _ in range(3))
 
     def _consistency(self, report: Sent, previous: Sent | None) -> Iterator[Finding]:
         result = report[0]
         if previous and previous[0].after != result.before:
             detail = f"began at {_show(result.before)}, but had ended at {_show(previous[0].after)}"
             yield self._found("wrong_state", result.round, detail, previous, report)
-        held = result.after if self._settings.algorithm == "certified" else result.before
+        held = result.after if self._algorithm.relays else result.before
         for each in self._states.get(result.round, ()):
             if each[0].life != result.life and not each[0].addressee:
                 continue
@@ -246,11 +287,10 @@ class _Robot:
         return bool(reports) and not any(result.active for result, _ in reports or ())
 
     def _support(self, round_: int) -> Iterator[Finding]:
-        settings, liars = self._settings, self._settings.max_adversaries
-        heard = self._could_hear(range(settings.oldest(round_), round_ + 1))
-        if settings.always_active or heard is None:
+        needed, liars = self._algorithm.threshold, self._settings.max_adversaries
+        heard = self._could_hear(range(self._algorithm.oldest(round_), round_ + 1))
+        if not needed or heard is None:
             return
-        needed = liars + 1 if settings.algorithm == "certified" else settings.threshold
         idle = [name for name in heard[0] if self._was_inactive(name, round_)]
         # F of those may have told it otherwise, in messages that the bag lacks.
         possible = len(heard[0]) - max(len(idle) - liars, 0)
@@ -264,10 +304,10 @@ class _Robot:
 
     def _update(self, round_: int) -> Iterator[Finding]:
         """F hidden lies are trimmed, so a state is bound by the values that the bag does show."""
-        settings, certified = self._settings, self._settings.algorithm == "certified"
-        now, then = self._states.get(round_), self._states.get(round_ + (not certified))
+        settings, algorithm = self._settings, self._algorithm
+        now, then = self._states.get(round_), self._states.get(round_ + (not algorithm.relays))
         heard = self._could_hear([round_])
-        if not (now and then and heard) or settings.memory > 1 or settings.algorithm == "linear":
+        if not (now and then and heard) or not algorithm.is_bounded:
             return
         inputs: list[Sent] = []
         for name in sorted(heard[0]):
@@ -285,23 +325,18 @@ class _Robot:
         columns = zip(*[state.values for state, _ in inputs], strict=True)
         for before, after, column in zip(own.values, new.values, columns, strict=True):
             low, high = min(column), max(column)
-            if certified:
-                possible = low <= after <= high
-            else:
-                possible = min(low, before) <= after <= max(high, before)
-                # Of 2F+1 values on one side of its own, some survive the trimming and move it.
-                slack = 1e-6 * max(abs(before), abs(low), abs(high), 1e-200)
-                if not settings.always_active and not low - slack <= before <= high + slack:
-                    possible = possible and after != before
-            if not possible:
+            if not algorithm.could_move(before, after, low, high):
                 detail = f"sent {_show(new.values)} after hearing only {low:.10g} to {high:.10g}"
                 cited = dict.fromkeys([now[0], then[0], *heard[1], *inputs])
                 yield self._found("wrong_state", new.round, detail, *cited)
                 return
 
 
-class _Anyone:
+class _Anyone(dict[str, int]):
     """A report's senders are checked against the bag, and not against a list of the fleet."""
 
     def __contains__(self, name: object) -> bool:
         return True
+
+    def __missing__(self, name: str) -> int:
+        return len(self)

@@ -9,6 +9,7 @@ from typing import Any
 from bpmsr_ros.analysis.audit import Audit, Finding, audit
 from bpmsr_ros.analysis.history import History
 from bpmsr_ros.analysis.traffic import Traffic, fleet_prefix, read_traffic
+from bpmsr_ros.recordings.bags.detect import METADATA_NAME
 from bpmsr_ros.recordings.bags.reader import open_bag
 from bpmsr_ros.recordings.bags.traces import usable_topics
 from bpmsr_ros.scenario.model import Scenario
@@ -38,11 +39,16 @@ class Analysis:
     messages: int
     traffic: Traffic
     history: History
-    notices: list[str]
+    #: What is amiss with the bag, or could not be audited, as far as reading it shows.
+    caveats: list[str]
 
     @cached_property
     def audit(self) -> Audit:
         return audit(self.traffic)
+
+    @property
+    def notices(self) -> list[str]:
+        return self.caveats + self.audit.notices
 
     @property
     def standing(self) -> str:
@@ -91,6 +97,12 @@ class Analysis:
             },
             "notices": self.notices,
         }
+
+
+def find_bag(path: Path) -> Path:
+    """Return the path, or the bag within it if it is the folder that ``bpmsr run --out`` wrote."""
+    is_run = (path / "bag").is_dir() and not (path / METADATA_NAME).exists()
+    return path / "bag" if is_run else path
 
 
 def analyze(

@@ -1,31 +1,17 @@
-"""Who will converge under BP-MSR, why the others may not, and what to change."""
+"""Who will converge under the scenario's algorithm, why the others may not, and what to change."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bpmsr_ros.arrays import Floats
-from bpmsr_ros.scenario.load import change
+from bpmsr_ros.analysis.advice import Advice, advise, graphs_in, settled_from
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.run import graphs_of
 from bpmsr_ros.topology.graph import Graph
-from bpmsr_ros.topology.remedy import (
-    MAX_NEW_LINKS,
-    Link,
-    covers,
-    links_to_add,
-    smallest_radius,
-    with_links,
-)
 from bpmsr_ros.topology.sets import Survey, strong_robustness
-from bpmsr_ros.topology.sources import Measured, Schedule, Source
-from bpmsr_ros.topology.watch import describe
-
-#: Graphs of a schedule, the most promising first, among which new links are placed.
-_CANDIDATES = 12
+from bpmsr_ros.topology.sources import Schedule, Source
 
 
 @dataclass
@@ -34,34 +20,41 @@ class Check:
     source: Source = field(repr=False)
     survey: Survey = field(repr=False)
     #: For each graph: of all robots, as the paper defines it, and of the normal robots alone.
-    robustness: list[tuple[int, int]] = field(default_factory=list, repr=False)
-    links: list[Link] = field(default_factory=list)
-    radius: float | None = None
-    #: Why there is no list of links, or no radius.
-    remarks: list[str] = field(default_factory=list)
+    robustness: list[tuple[int, int]] = field(repr=False)
+    signed: bool
+    advice: Advice = field(default_factory=Advice)
 
     @property
     def repeats(self) -> bool:
         return isinstance(self.source, Schedule)
 
+    @property
+    def basis(self) -> str:
+        """What ``guaranteed`` rests on, or why it is empty."""
+        algorithm = self.scenario.settings.algorithm
+        if algorithm.theorem is None:
+            return f"no theorem is known for {algorithm.name}, so no follower is guaranteed"
+        return f"under {algorithm.label}, {algorithm.theorem.statement}"
+
+    def warnings(self) -> list[str]:
+        """Return what voids the guarantee, F-locality apart, or is likely to disappoint."""
+        forgery = self.scenario.forgery_warning(self.signed)
+        return [*filter(None, [forgery]), *self.scenario.cautions()]
+
     def reasons(self) -> dict[str, str]:
         """Return why each follower that is not guaranteed is not."""
         scenario, sets = self.scenario, self.survey.members()
-        reasons = {}
-        for place in np.flatnonzero(scenario.is_normal_follower & ~sets["guaranteed"]).tolist():
-            count = self.survey.trusted_heard[place]
-            outlook = "converges only if adversaries send activations"
-            reasons[scenario.names[place]] = (
-                f"hears at most {count} trusted robot{'' if count == 1 else 's'} and needs "
-                f"{scenario.settings.threshold}; "
-                + (outlook if sets["possible"][place] else "never activates")
-            )
-        return reasons
+        places = np.flatnonzero(scenario.is_normal_follower & ~sets["guaranteed"]).tolist()
+        return {
+            scenario.names[place]: self._reason(place, sets["never"][place]) for place in places
+        }
 
     def summary(self) -> dict[str, Any]:
         """Return the result as ``--json`` prints it."""
         scenario, survey, names = self.scenario, self.survey, self.scenario.names
         summary: dict[str, Any] = {k: scenario.named(who) for k, who in survey.members().items()}
+        summary["algorithm"], summary["basis"] = scenario.settings.algorithm.name, self.basis
+        summary["assumptions_hold"] = not (survey.breach or scenario.forgery_warning(self.signed))
         summary["f_local"] = survey.breach is None
         summary["f_local_breach"] = survey.breach and {
             "round": survey.breach.round,
@@ -78,106 +71,60 @@ class Check:
         summary["reasons"] = self.reasons()
         summary["links_to_add"] = [
             {"graph": t if self.repeats else None, "sender": names[a], "receiver": names[b]}
-            for t, a, b in self.links
+            for t, a, b in self.advice.links
         ]
-        summary["smallest_radius"] = self.radius
-        summary["remarks"] = self.remarks + scenario.cautions()
+        summary["smallest_radius"] = self.advice.radius
+        unproved = [] if scenario.settings.algorithm.theorem else [self.basis]
+        summary["remarks"] = unproved + self.advice.remarks + self.warnings()
         return summary
+
+    def _reason(self, place: int, never: bool) -> str:
+        survey, algorithm = self.survey, self.scenario.settings.algorithm
+        theorem, last = algorithm.theorem, survey.last["guaranteed"][place]
+        stuck = "never activates" if algorithm.threshold else "no leader's value can move it"
+        if theorem is None:
+            return stuck if never else "may converge, but no theorem says so"
+        if last >= 0:
+            return (
+                f"drops out for good after round {last}, and the reference changes until round "
+                f"{survey.since}"
+            )
+        trusted, others = survey.trusted_heard[place], survey.others_heard[place]
+        cause = f"hears at most {_robots(trusted, 'trusted')} and needs {theorem.needs}"
+        if algorithm.threshold:
+            help_ = "the leaders' value" if algorithm.relays else "activations"
+            return f"{cause}; " + (
+                stuck if never else f"converges only if adversaries send {help_}"
+            )
+        if others > theorem.outvotes:
+            drag = f"hears {_robots(others, 'untrusted')} and outvotes {theorem.outvotes}"
+            cause = drag if trusted >= theorem.needs else f"{cause}, and {drag}"
+        return f"{cause}; {stuck}" if never else cause
+
+
+def _robots(count: int, kind: str) -> str:
+    return f"{count} {kind} robot{'' if count == 1 else 's'}"
 
 
 def check(
-    scenario: Scenario, remedy: bool = True, progress: Callable[[range], Iterable[int]] = iter
+    scenario: Scenario,
+    remedy: bool = True,
+    signed: bool = False,
+    progress: Callable[[int], None] = lambda done: None,
 ) -> Check:
     """Survey the scenario's graphs, before link loss. Each remedy is verified, or left out."""
-    result = Check(scenario, graphs_of(scenario), Survey(scenario.roles))
+    source, robustness = graphs_of(scenario, signed), []
     everyone = np.ones(len(scenario.names), dtype=bool)
-    for round_ in progress(rounds_of(scenario, result.source)):
-        graph = result.source.graph(round_)
-        result.survey.add(graph)
-        if not isinstance(result.source, Schedule) or round_ < len(result.source.graphs):
+
+    def measure(round_: int, graph: Graph) -> None:
+        if not isinstance(source, Schedule) or round_ < len(source.graphs):
             whole = strong_robustness(graph, scenario.is_leader, everyone)
             normal = strong_robustness(graph, scenario.is_leader, ~scenario.is_adversary)
-            result.robustness.append((whole, normal))
-    if not remedy:
-        return result
-    leaders, needed = int(scenario.is_normal_leader.sum()), scenario.settings.threshold
-    if leaders < needed:
-        result.remarks.append(
-            f"no link or radius can help: there are {leaders} normal leaders, and the first "
-            f"follower to activate needs {needed}. Add leaders, or lower max_adversaries"
-        )
-        return result
-    _find_links(result)
-    if isinstance(result.source, Measured):
-        _find_radius(result, result.source)
-    return result
+            robustness.append((whole, normal))
+        if not isinstance(source, Schedule):
+            progress(round_ + 1)
 
-
-def rounds_of(scenario: Scenario, source: Source) -> range:
-    """Return the rounds that show all there is: for a schedule, until it and the window repeat."""
-    if not isinstance(source, Schedule):
-        return range(scenario.rounds)
-    settings, length = scenario.settings, len(source.graphs)
-    return range(math.lcm(length, settings.block) + settings.memory - settings.block)
-
-
-def _find_links(result: Check) -> None:
-    scenario, source, roles = result.scenario, result.source, result.scenario.roles
-    wanted = roles.followers & ~result.survey.members()["guaranteed"]
-    if not wanted.any():
-        return
-    scores = result.survey.support[: len(result.robustness)]
-    best = np.argsort(np.negative(scores), kind="stable")[: _CANDIDATES if result.repeats else 1]
-
-    def distances(round_: int, robot: int) -> Floats | None:
-        return (
-            source.snapshot(round_).distances_from(robot) if isinstance(source, Measured) else None
-        )
-
-    links = links_to_add(
-        roles, {t: source.graph(t) for t in sorted(best.tolist())}, wanted, distances
-    )
-
-    def mended() -> Iterator[Graph]:
-        for round_ in rounds_of(scenario, source):
-            at = round_ % len(scores)
-            added = [link for link in links or () if link[0] == at or not result.repeats]
-            yield with_links(source.graph(round_), added)
-
-    if links and covers(roles, mended(), roles.followers):
-        result.links = links
-    else:
-        result.remarks.append(f"found no list of up to {MAX_NEW_LINKS} links that guarantees all")
-
-
-def _find_radius(result: Check, source: Measured) -> None:
-    scenario, roles, rounds = result.scenario, result.scenario.roles, range(result.scenario.rounds)
-
-    def enough(radius: float) -> bool:
-        return covers(roles, map(replace(source, radius=radius).graph, rounds), roles.followers)
-
-    widest = max(source.snapshot(round_).widest for round_ in rounds)
-    radius = smallest_radius(enough, source.radius, widest)
-    if radius is None:
-        result.remarks.append(
-            "no radius guarantees everyone: data is missing, or links are blocked"
-        )
-        return
-    # A wider radius also brings more adversaries within earshot, and moves robots differently.
-    again: Source = replace(source, radius=radius)
-    if scenario.formation:
-        again = graphs_of(change(scenario, {"radius": radius}))
-    survey = Survey(roles)
-    for round_ in rounds:
-        survey.add(again.graph(round_))
-    if survey.breach:
-        breach = describe(survey.breach, scenario.names, roles)
-        result.remarks.append(
-            f"everyone activates from a radius of {radius:g} m, but there {breach}"
-        )
-    elif (survey.members()["guaranteed"] == roles.followers).all():
-        result.radius = radius
-    else:
-        result.remarks.append(
-            "found no radius that still guarantees all once the robots move by it"
-        )
+    since = settled_from(scenario, source)
+    survey = Survey(scenario.roles, graphs_in(scenario, source), since, measure)
+    advice = advise(scenario, source, survey, signed) if remedy else Advice()
+    return Check(scenario, source, survey, robustness, signed, advice)

@@ -78,6 +78,8 @@ class Checkup:
             return "other settings (F, algorithm, window, period, leaders or reference)"
         if theirs[2] != ours[2]:
             return "another list of robots"
+        if status.plugin != self.scenario.settings.algorithm.fingerprint:
+            return "another version of the algorithm's plug-in"
         return "another start or run" if status.run != run else ""
 
 

@@ -4,6 +4,7 @@ from collections import Counter, deque
 from dataclasses import dataclass
 
 from bpmsr_ros.protocol.messages import Neighbors, RoundResult
+from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.scenario.model import Scenario
 
 #: The levels of diagnostic_msgs.
@@ -39,7 +40,7 @@ class Health:
     def diagnose(self, name: str, round_: int) -> Diagnosis:
         values, latest = {"role": self._scenario.role(name)}, self.latest(name, round_)
         if name in self._scenario.adversaries:
-            return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].kind}", values)
+            return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].name}", values)
         if latest is None:
             return Diagnosis(STALE, "no report" if round_ >= 0 else "waiting for round 0", values)
         recent = self._recent[name]
@@ -51,6 +52,8 @@ class Health:
         values |= {f"dropped_{reason}": str(count) for reason, count in dropped.items()}
         if dropped["forged"]:
             return Diagnosis(ERROR, "receives forged messages", values)
+        if dropped[PLUGIN_FAILED]:
+            return Diagnosis(ERROR, "its algorithm's plug-in fails: holds its value", values)
         if not active:
             return Diagnosis(WARN, "inactive: holds its value", values)
         if dropped["late"] or dropped["early"]:

@@ -145,10 +145,8 @@ class History:
         """Take a robot's rounds from its reports, and the rest from what else it sent."""
         traffic, rounds, size = self._traffic, self.rounds, self.scenario.settings.dimension
         values: dict[int, tuple[float, ...]] = {}
-        # The state that `certified` sends is the one that its round ends with.
-        shift = (
-            self.scenario.settings.algorithm == "certified" and name not in self.scenario.leaders
-        )
+        # A state that is relayed is the one that its round ends with.
+        shift = self.scenario.settings.algorithm.relays and name not in self.scenario.leaders
         flags = dict.fromkeys([*traffic.activations[name], *traffic.states[name]], True)
         values |= {t + shift: sent[-1][0].values for t, sent in traffic.states[name].items()}
         for round_, estimates in traffic.estimates[name].items():

@@ -25,6 +25,7 @@ from bpmsr_ros.protocol.messages import (
 )
 from bpmsr_ros.protocol.signatures import Keyring, Roster
 from bpmsr_ros.recordings.bags.reader import Bag
+from bpmsr_ros.scenario.behaviours import Lookup
 from bpmsr_ros.scenario.document import parse_document
 from bpmsr_ros.scenario.keys import read_roster
 from bpmsr_ros.scenario.model import Scenario
@@ -63,6 +64,8 @@ class Traffic:
     verified: bool  # every message here carries its sender's signature
     #: Most robots say that they ran by this scenario's rules, or none says anything.
     rules_match: bool = True
+    #: Where the algorithm is a plug-in: most robots say that they ran the code that is loaded here.
+    code_matches: bool = True
     has_signatures: bool = False
     supervised: bool = False  # its rounds count from a supervisor's start
     activations: Filed[Activation] = field(default_factory=_filed)
@@ -106,6 +109,20 @@ def read_traffic(bag: Bag, prefix: str, scenario: Scenario | None, keys: Path | 
         traffic.notices.append(
             f"the robots ran with other settings than those of {scenario.label}, so only lies "
             "that hold under any settings are looked for"
+        )
+    algorithm = scenario.settings.algorithm
+    versions = Counter(status.plugin for status in statuses)
+    ran = max(versions, key=versions.__getitem__, default="")
+    traffic.code_matches = algorithm.fingerprint in ("", ran)
+    if not algorithm.runs:
+        traffic.notices.append(
+            f"the algorithm '{algorithm.name}' is a plug-in that is not loaded, so the followers' "
+            "activations and updates could not be audited; give --plugin FILE"
+        )
+    elif traffic.rules_match and not traffic.code_matches:
+        traffic.notices.append(
+            f"the plug-in with '{algorithm.name}' is not the version that the robots ran, so a "
+            "round in which it gives another result is unverifiable, and accuses no one"
         )
     since = 0
     if len(starts) > 1:
@@ -173,7 +190,7 @@ def _carried_scenario(bag: Bag, prefix: str, rules: str | None) -> Scenario:
     for text, _ in texts.most_common(_MAX_SCENARIOS):
         try:
             document = parse_document(str(text), f"the scenario in {bag.path}")
-            scenarios.append(parse_scenario(document, bag.path.absolute()))
+            scenarios.append(parse_scenario(document, bag.path.absolute(), Lookup(lenient=True)))
         except InputError as error:
             problem = problem or error
     if not scenarios:

@@ -3,11 +3,11 @@
 import argparse
 import logging
 
-from bpmsr_ros.analysis.bag import Analysis, NoFleet, analyze
+from bpmsr_ros.analysis.bag import Analysis, NoFleet, analyze, find_bag
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.recordings.bags.detect import METADATA_NAME
 from bpmsr_ros.report.files import write_text
-from bpmsr_ros.report.text import audit_text, delivery_warning, no_fleet_text, outcome_text
+from bpmsr_ros.report.text import audit_text, no_fleet_text, outcome_text, run_warnings
 from bpmsr_ros.scenario.load import load_scenario
 
 _log = logging.getLogger(__name__)
@@ -18,13 +18,12 @@ def add_bag(parser: argparse.ArgumentParser) -> None:
     add("bag", metavar="BAG", type=inputs.path, help="a bag's folder, or one of its files")
     add("--scenario", metavar="FILE", help="the fleet's settings, for a bag that lacks them")
     add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
+    inputs.add_plugins(parser)
 
 
 def read(arguments: argparse.Namespace) -> Analysis | NoFleet:
-    scenario, bag = arguments.scenario and load_scenario(arguments.scenario), arguments.bag
-    if (bag / "bag").is_dir() and not (bag / METADATA_NAME).exists():
-        # The folder that `bpmsr run --out` wrote.
-        bag /= "bag"
+    scenario = arguments.scenario and load_scenario(arguments.scenario, lenient=True)
+    bag = find_bag(arguments.bag)
     whole = bag.parent if bag.name == METADATA_NAME else bag
     others = [scenario and scenario.path, arguments.keys, bag.parent / METADATA_NAME]
     outputs.check_outputs(arguments, [whole, *filter(None, others)])
@@ -49,11 +48,10 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         outputs.write_outcome(arguments, analysis.history.outcome, summary)
         text = f"{outcome_text(analysis.history.outcome)}\n\n{audit_text(analysis)}"
-        if warning := delivery_warning(analysis):
-            _log.warning("%s", warning)
+        inputs.warn(run_warnings(analysis))
     if arguments.report:
-        from bpmsr_ros.report.page import render
+        from bpmsr_ros.report.page import bag_page
 
-        write_text(render(analysis), arguments.report)
+        write_text(bag_page(analysis), arguments.report)
         outputs.wrote(arguments.report)
     outputs.show(arguments, summary, text)

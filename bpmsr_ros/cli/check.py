@@ -1,6 +1,7 @@
 """``bpmsr check``."""
 
 import argparse
+from contextlib import closing
 
 from bpmsr_ros.analysis.check import check
 from bpmsr_ros.cli import inputs, outputs
@@ -10,6 +11,7 @@ from bpmsr_ros.report.text import check_text
 
 def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser)
+    inputs.add_signed(parser)
     outputs.add_outputs(parser, "plot")
     parser.add_argument(
         "--no-remedy", action="store_true", help="skip the search for links and a radius"
@@ -19,8 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     scenario = inputs.scenario_of(arguments)
     outputs.check_outputs(arguments, outputs.files_of(scenario))
-    result = check(scenario, not arguments.no_remedy, lambda r: Progress(len(r), "round").track(r))
-    inputs.warn_of(scenario)
+    with closing(Progress(scenario.rounds, "round")) as progress:
+        result = check(scenario, not arguments.no_remedy, arguments.signed, progress.show)
+    inputs.warn(result.warnings())
     if arguments.plot:
         from bpmsr_ros.report.drawings import check_figure
         from bpmsr_ros.report.plots import save

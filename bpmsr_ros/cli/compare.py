@@ -5,16 +5,11 @@ from pathlib import Path
 
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.protocol.settings import ALGORITHMS
-from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import comparison_text
-from bpmsr_ros.scenario.load import change, parse_changes
-from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.run import simulate
+from bpmsr_ros.results.outcome import Outcome
+from bpmsr_ros.simulation.compare import compare, variants
 
-#: The paper's T = 2.
-_SLIDING_WINDOW = 3
 _MAX_PANELS = 24
 
 
@@ -22,28 +17,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser, "+")
     inputs.add_signed(parser)
     outputs.add_outputs(parser, "plot")
-    meaning = "separated by commas, NAME:W giving a window; by default all"
-    parser.add_argument("--algorithms", default=",".join(ALGORITHMS), metavar="NAMES", help=meaning)
+    meaning = "separated by commas, NAME:W giving a window; by default ours, and each --plugin's"
+    parser.add_argument("--algorithms", metavar="NAMES", help=meaning)
     parser.epilog = "Without --plot or --json, the figure is a new file, SCENARIO-comparison.png."
 
 
 def execute(arguments: argparse.Namespace) -> None:
     scenarios = [inputs.scenario_of(arguments, source) for source in arguments.scenario]
-    words = (arguments.algorithm or arguments.algorithms).split(",")
-    variants = [[_variant(scenario, word) for word in words] for scenario in scenarios]
-    if len(scenarios) * len(words) > _MAX_PANELS:
+    asked = arguments.algorithm or arguments.algorithms
+    groups = [variants(scenario, asked.split(",") if asked else None) for scenario in scenarios]
+    if sum(map(len, groups)) > _MAX_PANELS:
         raise InputError(f"the limit is {_MAX_PANELS} runs side by side; `bpmsr sweep` takes more")
     if not (arguments.plot or arguments.json):
         arguments.plot = _new_file(scenarios[0].name)
     outputs.check_outputs(arguments, [file for s in scenarios for file in outputs.files_of(s)])
 
-    outcomes = {}
-    for scenario, group in zip(scenarios, variants, strict=True):
-        source = None if scenario.topology.live else open_source(scenario)
-        for variant in group:
-            label = (f"{scenario.name}, " if scenarios[1:] else "") + variant.settings.label
-            progress = Progress(variant.rounds, "round").track
-            outcomes[label] = simulate(variant, source, signed=arguments.signed, progress=progress)
+    outcomes: dict[str, Outcome] = {}
+    for scenario, group in zip(scenarios, groups, strict=True):
+        prefix = f"{scenario.name}, " if scenarios[1:] else ""
+        found = compare(group, arguments.signed, lambda r: Progress(len(r), "round").track(r))
+        outcomes |= {prefix + label: outcome for label, outcome in found.items()}
     if arguments.plot:
         from bpmsr_ros.report.plots import save, states_figure
 
@@ -51,15 +44,6 @@ def execute(arguments: argparse.Namespace) -> None:
         outputs.wrote(arguments.plot)
     summary = {label: outcome.summary() for label, outcome in outcomes.items()}
     outputs.show(arguments, summary, comparison_text(outcomes))
-
-
-def _variant(scenario: Scenario, word: str) -> Scenario:
-    name, _, window = word.strip().partition(":")
-    if not window and name == "sw-msr" and scenario.settings.window == 1:
-        window = str(_SLIDING_WINDOW)
-    return change(
-        scenario, {"algorithm": name} | parse_changes([f"window={window}"] * bool(window))
-    )
 
 
 def _new_file(name: str) -> Path:

@@ -2,10 +2,10 @@
 
 import argparse
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from bpmsr_ros.protocol.settings import ALGORITHMS
+from bpmsr_ros.protocol.algorithms import ALGORITHMS
 from bpmsr_ros.scenario.load import load_scenario, parse_changes
 from bpmsr_ros.scenario.model import Scenario
 
@@ -43,12 +43,23 @@ def add_scenario(parser: argparse.ArgumentParser, nargs: str | None = None) -> N
     meaning = "a scenario file, or the name of a shipped one (see `bpmsr scenarios`)"
     parser.add_argument("scenario", metavar="SCENARIO", nargs=nargs, help=meaning)
     add_changes(parser)
+    add_plugins(parser)
+
+
+def add_plugins(parser: argparse.ArgumentParser) -> None:
+    """``cli.main`` loads them before the command runs."""
+    meaning = "run this Python file or module, for its algorithms and attacks; may be repeated"
+    parser.add_argument(
+        "--plugin", action="append", default=[], metavar="FILE_OR_MODULE", help=meaning
+    )
 
 
 def add_changes(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("changes to the scenario")
     for key, flags in _SHORTHANDS.items():
-        meaning = ", ".join(ALGORITHMS) if key == "algorithm" else f"short for --set {key}=VALUE"
+        meaning = f"short for --set {key}=VALUE"
+        if key == "algorithm":
+            meaning = f"{', '.join(ALGORITHMS.built_in)}, or a plug-in's"
         group.add_argument(*flags, dest=key, metavar="VALUE", help=meaning)
     meaning = "change any key, such as topology.max_age=2; may be repeated"
     group.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=meaning)
@@ -67,6 +78,6 @@ def scenario_of(arguments: argparse.Namespace, source: str | None = None) -> Sce
     return load_scenario(source or arguments.scenario, parse_changes(overrides(arguments)))
 
 
-def warn_of(scenario: Scenario) -> None:
-    for caution in scenario.cautions():
-        logging.getLogger(__name__).warning("%s", caution)
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.getLogger(__name__).warning("%s", warning)

@@ -10,6 +10,7 @@ from bpmsr_ros.scenario.load import load_scenario
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a shipped name")
+    inputs.add_plugins(parser)
     parser.add_argument(
         "--out", type=inputs.path, required=True, metavar="DIR", help="for the keys"
     )

@@ -1,6 +1,7 @@
 """``bpmsr``: picks the subcommand, and turns failures into one line and an exit status."""
 
 import argparse
+import contextlib
 import importlib
 import logging
 import os
@@ -61,13 +62,24 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _execute(arguments: argparse.Namespace) -> None:
+    from bpmsr_ros.scenario import plugins
+
+    # Whatever a plug-in prints must not get into the JSON.
+    arguments.stdout = sys.stdout
+    chatter = sys.stderr if getattr(arguments, "json", False) else sys.stdout
+    with plugins.scope(), contextlib.redirect_stdout(chatter):
+        arguments.plugin = plugins.load_plugins(getattr(arguments, "plugin", ()))
+        arguments.execute(arguments)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     log, notices = logging.getLogger("bpmsr_ros"), _Notices()
     log.addHandler(notices)
     try:
         arguments = _parser(words).parse_args(words)
-        arguments.execute(arguments)
+        _execute(arguments)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         print(f"bpmsr: error: {error}", file=sys.stderr)

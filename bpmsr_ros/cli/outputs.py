@@ -11,13 +11,13 @@ from typing import Any
 from bpmsr_ros.cli.inputs import path
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.sources import trace_paths
-from bpmsr_ros.report.files import write_csv, write_text
+from bpmsr_ros.report.files import FIGURE_ENDINGS, write_csv, write_text
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import Scenario
 
 _FILES = {
     "csv": ("write round,robot,active,x0[,x1...] for each normal robot", ()),
-    "plot": ("write the figure", (".png", ".svg", ".pdf")),
+    "plot": ("write the figure", FIGURE_ENDINGS),
     "animation": ("write an animation of moving robots", (".gif",)),
     "report": ("write one self-contained HTML page", ()),
 }
@@ -43,7 +43,8 @@ def files_of(scenario: Scenario) -> list[Path]:
 
 def check_outputs(arguments: argparse.Namespace, inputs: Iterable[Path]) -> None:
     """Refuse, before any work, a result that cannot be written or would replace an input."""
-    taken = [source.resolve() for source in inputs]
+    plugins = [Path(word) for word in arguments.plugin if os.path.isabs(word)]
+    taken = [source.resolve() for source in (*inputs, *plugins)]
     targets = []
     for name, (_, endings) in _FILES.items():
         if target := getattr(arguments, name, None):
@@ -72,7 +73,7 @@ def wrote(target: Path) -> None:
 
 
 def show(arguments: argparse.Namespace, summary: dict[str, Any], text: str) -> None:
-    print(json.dumps(summary) if arguments.json else text)
+    print(json.dumps(summary) if arguments.json else text, file=arguments.stdout)
 
 
 def write_outcome(arguments: argparse.Namespace, outcome: Outcome, summary: dict[str, Any]) -> None:
@@ -88,7 +89,7 @@ def write_outcome(arguments: argparse.Namespace, outcome: Outcome, summary: dict
             elif name == "plot":
                 from bpmsr_ros.report.plots import save, states_figure
 
-                save(states_figure({outcome.scenario.settings.label: outcome}), target)
+                save(states_figure({outcome.scenario.settings.algorithm.label: outcome}), target)
             else:
                 from bpmsr_ros.report.drawings import write_animation
 

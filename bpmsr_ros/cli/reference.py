@@ -38,7 +38,13 @@ def execute(arguments: argparse.Namespace) -> None:
         )
     latest = [_vector(" ".join(arguments.value), size) if arguments.value else None]
     shared = (scenario, inputs.overrides(arguments), arguments.keys, arguments.start)
-    plan = Plan(*shared, endless=True, sim_time=arguments.sim_time, run=arguments.run)
+    plan = Plan(
+        *shared,
+        endless=True,
+        sim_time=arguments.sim_time,
+        run=arguments.run,
+        plugins=arguments.plugin,
+    )
     plan.check_keys([OPERATOR])
 
     def follow_input() -> None:

@@ -34,6 +34,6 @@ def execute(arguments: argparse.Namespace) -> None:
     recorded = analysis.history.outcome
     summary = outcome.summary() | {"recorded": recorded.summary()}
     outputs.write_outcome(arguments, outcome, summary)
-    algorithm = recorded.scenario.settings.label
+    algorithm = recorded.scenario.settings.algorithm.label
     before = f"In the bag, under {algorithm}, converged: {names(recorded.converged)}."
     outputs.show(arguments, summary, f"{outcome_text(outcome)}\n{before}")

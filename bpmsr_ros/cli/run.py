@@ -12,7 +12,7 @@ from bpmsr_ros.errors import InputError, RunError
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.launching.processes import run_processes
 from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain, require_ros
-from bpmsr_ros.report.text import delivery_warning, outcome_text
+from bpmsr_ros.report.text import outcome_text, run_warnings
 from bpmsr_ros.results.outcome import check_history
 
 _log = logging.getLogger(__name__)
@@ -50,13 +50,19 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError(f"{bag}: already exists, and a bag is never overwritten")
     outputs.check_outputs(arguments, [*outputs.files_of(scenario), bag])
     moves = scenario.formation is not None
-    plan = Plan(scenario, inputs.overrides(arguments), arguments.keys, sim_time=moves)
+    plan = Plan(
+        scenario,
+        inputs.overrides(arguments),
+        arguments.keys,
+        sim_time=moves,
+        plugins=arguments.plugin,
+    )
     fleet = plan.fleet(
         arguments.processes, arguments.monitor, (arguments.speed or 1.0) if moves else None
     )
     plan.check()
     require_ros()
-    inputs.warn_of(scenario)
+    inputs.warn(scenario.cautions())
 
     supervisor = plan.node("supervisor", bag=str(bag), patience=120.0 + len(scenario.names))
     wanted = os.environ.get("ROS_DOMAIN_ID", "0" if arguments.network else "")
@@ -89,8 +95,7 @@ def _report(arguments: argparse.Namespace, plan: Plan, bag: Path, whole: bool) -
     outcome, summary = analysis.history.outcome, analysis.run_summary() | {"bag": str(bag)}
     outputs.write_outcome(arguments, outcome, summary)
     outputs.show(arguments, summary, outcome_text(outcome))
-    if warning := delivery_warning(analysis):
-        _log.warning("%s", warning)
+    inputs.warn(run_warnings(analysis))
     if whole and outcome.rounds < plan.scenario.rounds:
         raise RunError(f"the run ended after {outcome.rounds} of {plan.scenario.rounds} rounds")
 

@@ -12,8 +12,9 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.report.plots import save, sweep_figure
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import table
+from bpmsr_ros.results.metrics import METRICS, aggregate
 from bpmsr_ros.scenario.document import parse_document
-from bpmsr_ros.simulation.sweep import MAX_RUNS, METRICS, Sweep, aggregate, cell, run_sweep
+from bpmsr_ros.simulation.sweep import MAX_RUNS, Sweep, run_sweep
 
 _MAX_VALUES = 10_000
 _NUMBER = r"(-?[0-9]{0,15}\.?[0-9]{1,15})"
@@ -62,7 +63,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise
     finally:
         progress.close()
-    means = aggregate(rows, list(axes))
+    means = aggregate(rows, list(axes), sweep.metrics)
     save(sweep_figure(list(axes), means), arguments.out / "sweep.png")
     for name in ("sweep.csv", "sweep.png"):
         outputs.wrote(arguments.out / name)
@@ -82,8 +83,6 @@ def _with_interval(mean: float | None, half: float | None) -> str:
 
 def _axis(word: str) -> tuple[str, list[Any]]:
     key, _, text = (part.strip() for part in word.partition("="))
-    if key == "seed":
-        raise InputError("--vary seed: seeds always vary; say how many with --seeds")
     if steps := _STEPS.fullmatch(text):
         first, last, step = map(Decimal, steps.groups())
         if step <= 0 or not 0 <= (last - first) / step <= _MAX_VALUES:
@@ -94,4 +93,4 @@ def _axis(word: str) -> tuple[str, list[Any]]:
     values = parse_document(f"[{text}]", f"--vary {key}").root
     if not key or not isinstance(values, list) or not values:
         raise InputError(f"--vary {word}: expected KEY=A,B,C or KEY=FIRST:LAST:STEP")
-    return key, list({cell(value): value for value in values}.values())
+    return key, values

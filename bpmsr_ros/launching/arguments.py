@@ -11,11 +11,13 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.scenario.load import load_scenario, parse_changes
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.plugins import load_plugins
 from launch import LaunchContext, LaunchDescription
 
 _DESCRIPTIONS = {
     "scenario": "A scenario file, or the name of a shipped one",
     "set": "KEY=VALUE changes to the scenario, separated by semicolons",
+    "plugins": "Python files or modules with algorithms and attacks, separated by semicolons",
     "keys": "The folder that `bpmsr keygen` wrote",
     "record": "Record a bag",
     "out": "The new bag's folder; by default under runs/",
@@ -38,7 +40,7 @@ _DESCRIPTIONS = {
 }
 #: The arguments of every launch file that starts a whole fleet.
 FLEET_DEFAULTS = {
-    **dict.fromkeys(("set", "keys", "out", "processes"), ""),
+    **dict.fromkeys(("set", "plugins", "keys", "out", "processes"), ""),
     **dict.fromkeys(("record", "rviz"), "false"),
     **dict.fromkeys(("monitor", "localhost"), "true"),
 }
@@ -47,6 +49,11 @@ FLEET_DEFAULTS = {
 class Arguments:
     def __init__(self, context: LaunchContext) -> None:
         self._given = context.launch_configurations
+        # Commas serve too, since that is how most people write a list.
+        words = [
+            w for w in self._words("plugins") for w in ([w] if Path(w).is_file() else w.split(","))
+        ]
+        self.plugins = load_plugins(filter(None, map(str.strip, words)))
 
     def text(self, name: str) -> str:
         return str(self._given.get(name, "")).strip()
@@ -77,7 +84,7 @@ class Arguments:
 
     @property
     def overrides(self) -> list[str]:
-        return [word.strip() for word in self.text("set").split(";") if word.strip()]
+        return self._words("set")
 
     def scenario(self, overrides: list[str] | None = None) -> Scenario:
         return load_scenario(self.text("scenario"), parse_changes(overrides or self.overrides))
@@ -93,6 +100,9 @@ class Arguments:
         if bag.exists():
             raise InputError(f"{bag}: already exists, and a bag is never overwritten")
         return bag
+
+    def _words(self, name: str) -> list[str]:
+        return [word.strip() for word in self.text(name).split(";") if word.strip()]
 
 
 def describe(build: Callable[[Arguments], list[Any]], **defaults: str | None) -> LaunchDescription:

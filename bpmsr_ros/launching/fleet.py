@@ -21,6 +21,7 @@ def fleet(arguments: Arguments) -> list[Any]:
         arguments.path("keys"),
         endless=arguments.flag("endless"),
         sim_time=moves or arguments.flag("use_sim_time"),
+        plugins=arguments.plugins,
     )
     own_world = moves and not arguments.flag("use_sim_time")
     return whole_fleet(
@@ -50,6 +51,7 @@ def robot(arguments: Arguments) -> list[Any]:
         endless=True,
         sim_time=arguments.flag("use_sim_time"),
         run=arguments.text("run"),
+        plugins=arguments.plugins,
     )
     plan.check_keys([name])
     bag = arguments.new_bag(f"{scenario.name}-{name}")

@@ -32,7 +32,10 @@ def gazebo(arguments: Arguments) -> list[Any]:
         raise InputError(f"gazebo:={release}: {suggestion(release, RELEASES)}")
     require("Gazebo", "ros_gz_sim", "ros_gz_bridge")
     keys, endless = arguments.path("keys"), arguments.flag("endless")
-    fleet = whole_fleet(arguments, Plan(scenario, overrides, keys, endless=endless, sim_time=True))
+    plan = Plan(
+        scenario, overrides, keys, endless=endless, sim_time=True, plugins=arguments.plugins
+    )
+    fleet = whole_fleet(arguments, plan)
     flags = "-r" if arguments.flag("gui") else "-r -s"
 
     folder, cleanup = scratch_folder()

@@ -34,11 +34,13 @@ class Plan:
     sim_time: bool = False
     run: str = field(default_factory=lambda: secrets.token_hex(8))
     recorded: str = ""  # a topic on which a bag's measurements are played
+    plugins: Sequence[str] = ()  # files or modules
 
     def node(self, executable: str, namespace: str = "", **own: Any) -> NodeSpec:
         parameters: dict[str, Any] = {
             "scenario": str(self.scenario.path),
             "overrides": list(self.overrides),
+            "plugins": list(self.plugins),
             "use_sim_time": self.sim_time and executable != "world",
         }
         if executable != "world":
@@ -54,9 +56,10 @@ class Plan:
 
     def robot(self, name: str, neighbors: str = "manager", drive: bool = True) -> Process:
         """Return the nodes that run on one robot."""
-        lies = name in self.scenario.adversaries
-        nodes = [self.node("adversary" if lies else "bpmsr_node", name, neighbors=neighbors)]
-        if neighbors == "own" and self.scenario.role(name) == "follower":
+        attack = self.scenario.adversaries.get(name)
+        nodes = [self.node("adversary" if attack else "bpmsr_node", name, neighbors=neighbors)]
+        follows = name not in self.scenario.leaders and (attack is None or attack.pauses)
+        if neighbors == "own" and follows:
             nodes.append(self.node("topology_manager", name, robot=name))
         if self.scenario.formation and drive:
             nodes.append(self.node("formation", name, neighbors=neighbors))

@@ -22,7 +22,14 @@ def replay(arguments: Arguments) -> list[Any]:
     folder, cleanup = scratch_folder()
     live = folder / "replay.yaml"
     live.write_text(dump_scenario(playback.scenario))
-    plan = Plan(load_scenario(live), (), arguments.path("keys"), playback.start, sim_time=True)
+    plan = Plan(
+        load_scenario(live),
+        (),
+        arguments.path("keys"),
+        playback.start,
+        sim_time=True,
+        plugins=arguments.plugins,
+    )
 
     # Only the inputs are played: the recorded robots must not speak beside the live ones.
     command = ["ros2", "bag", "play", str(playback.bag), "--clock", "100"]

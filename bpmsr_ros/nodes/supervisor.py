@@ -25,6 +25,7 @@ from bpmsr_ros.protocol.messages import (
     Vector,
 )
 from bpmsr_ros.report.progress import Progress
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.load import dump_scenario
 from bpmsr_ros.scenario.names import listing
 
@@ -124,12 +125,9 @@ class Supervisor(RoundNode):
             self._estimates[estimate.sender] = estimate
 
     def _summarise(self, reference: Vector) -> None:
-        scenario, groups = self.scenario, ([], [])  # type: ignore[var-annotated]
-        for name in scenario.named(scenario.is_normal_follower):
-            values = self._estimates[name].values if name in self._estimates else ()
-            errors = [abs(a - b) for a, b in zip(values, reference, strict=False)]
-            groups[not errors or max(errors) > scenario.tolerance].append(name)
-        home, away = (listing(group, 50) or "none" for group in groups)
+        final = {name: estimate.values for name, estimate in self._estimates.items()}
+        outcome = Outcome.of_the_end(self.scenario, final, reference)
+        home, away = (listing(g, 50) or "none" for g in (outcome.converged, outcome.not_converged))
         self.get_logger().info(f"converged: {home}; not converged: {away}")
 
     def _on_status(self, status: Status) -> None:

@@ -1,51 +1,54 @@
 """An adversary's state machine. It sees every neighbour list and estimate in the fleet."""
 
-import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
-from bpmsr_ros.protocol.attacks import Attack, Tactics
+from bpmsr_ros.errors import PluginError
+from bpmsr_ros.protocol.attacks.base import Attack, Knowledge, Links, as_vector
 from bpmsr_ros.protocol.messages import Activation, Estimate, Message, Neighbors, State, Vector
+from bpmsr_ros.protocol.reference import sent_in
 from bpmsr_ros.protocol.robot import Robot, is_valid
 
 
 class Adversary(Robot):
-    """Attacks the followers in ``victims``, which maps each to its initial state."""
+    """Attacks the followers in ``victims``, which maps each to its initial state.
+
+    Outside its attack's rounds it is the robot that ``honest`` makes: from its initial state
+    (None) before them, and from the leaders' value after them. It never reports.
+    """
 
     def __init__(
         self,
         name: str,
         attack: Attack,
-        tactics: Tactics,
+        known: Knowledge,
         victims: dict[str, Vector],
         leaders: Collection[str],
+        honest: Callable[[Vector | None], Robot],
         hears_all: bool = False,
     ) -> None:
         super().__init__(name, life=0)
         self.attack = attack
         #: The other names that it speaks under.
-        self.aliases = [n for n in leaders if n != name] if attack.kind == "impersonate" else []
-        self._tactics = tactics
-        self._places = {robot: place for place, robot in enumerate(tactics.names)}
+        self.aliases = [n for n in leaders if n != name] if attack.forges else []
+        #: What it ended its last round with, if it was honest in it.
+        self._estimate: Estimate | None = None
+        self._known = known
+        self._places = {robot: place for place, robot in enumerate(known.names)}
+        self._make_honest, self._honest = honest, honest(None)
         self._hears_all = hears_all
-        self._states = np.zeros((len(tactics.names), tactics.dimension))
+        self._states = np.zeros((len(known.names), known.dimension))
         for victim, state in victims.items():
             self._states[self._places[victim]] = state
         self._state_round = dict.fromkeys(victims, 0)
         self._listeners: dict[int, set[str]] = {}
         self._served: set[str] = set()
 
-    @property
-    def tells_each(self) -> bool:
-        """Whether it addresses receivers one by one, and so must know who they are."""
-        varies = self.attack.kind in ("sine", "random", "stealthy")
-        return varies or self.attack.activation == "random"
-
     def forge(self, round_: int) -> list[Message]:
         """Return its messages under the leaders' names. Sent a round early, they come first."""
         forged: list[Message] = []
-        for alias in self.aliases:
+        for alias in self.aliases if self.attack.is_on(round_) else ():
             forged += [Activation(alias, round_), State(alias, round_, self.attack.value)]
         return forged
 
@@ -53,13 +56,21 @@ class Adversary(Robot):
         super().begin(round_)
         self._served.clear()
         self._listeners = {t: who for t, who in self._listeners.items() if t == round_}
+        if not self.attack.is_on(round_):
+            return self._honest.begin(round_) + self.forge(round_ + 1)
+        if round_ + 1 == self.attack.end:
+            # Made now, so that it keeps the messages that come early for its first round.
+            self._honest = self._make_honest(sent_in(self._known.reference, round_ + 1))
+            self._honest.round = round_
         if self._hears_all:
             self._listeners[round_] = set(self._state_round)
-        lies = self._serve(self._listeners.get(round_, ())) if self.tells_each else self._tell([""])
-        # The lies follow the flood, so that a full queue cannot push them out.
-        return self._flood() + lies + self.forge(round_ + 1)
+        each = self.attack.tells_each
+        lies = self._serve(self._listeners.get(round_, ())) if each else self._tell("")
+        # The lies follow a flood, so that a full queue cannot push them out.
+        return self.attack.noise(self.name, round_, self._known) + lies + self.forge(round_ + 1)
 
     def receive(self, message: Message) -> list[Message]:
+        answer = self._honest.receive(message) if self.attack.pauses else []
         if isinstance(message, Neighbors) and message.addressee in self._state_round:
             current = max(self.round, 0) <= message.round <= self.round + 1
             if current and self.name in message.hears:
@@ -68,57 +79,48 @@ class Adversary(Robot):
         elif (
             isinstance(message, Estimate)
             and message.sender in self._state_round
-            and is_valid(message.values, self._tactics.dimension)
+            and is_valid(message.values, self._known.dimension)
         ):
             self._states[self._places[message.sender]] = message.values
             self._state_round[message.sender] = message.round + 1
             return self._serve([message.sender])
-        return []
+        return answer
+
+    def end(self) -> None:
+        result = None if self.attack.is_on(self.round) else self._honest.end()
+        self._estimate = (
+            Estimate(self.name, self.round, result.active, result.after) if result else None
+        )
+        self.failure, self._honest.failure = self._honest.failure or self.failure, None
+
+    def estimate(self) -> Estimate | None:
+        """Return what its base drives by, and other liars read, now that the round has ended."""
+        if not self.attack.is_on(self.round):
+            return self._estimate
+        try:
+            aim = self.attack.aim(self._known, self.round, self._places[self.name])
+        except PluginError as error:
+            self.failure, aim = error, None
+        return None if aim is None else Estimate(self.name, self.round, True, aim)
 
     def _serve(self, candidates: Iterable[str]) -> list[Message]:
+        if not (self.attack.tells_each and self.attack.is_on(self.round)):
+            return []
         listeners = self._listeners.get(self.round, ())
         due = sorted(n for n in candidates if n in listeners and n not in self._served)
-        if self.attack.kind == "stealthy":
+        if self.attack.reads_states:
             due = [n for n in due if self._state_round[n] >= self.round]
         self._served.update(due)
-        return self._tell(due) if due and self.tells_each else []
+        return [message for addressee in due for message in self._tell(addressee)]
 
-    def _tell(self, addressees: list[str]) -> list[Message]:
-        attack, name, now = self.attack, self.name, self.round
-        if attack.kind == "silent":
+    def _tell(self, addressee: str) -> list[Message]:
+        sender, receiver = np.array([[self._places[self.name]], [self._places.get(addressee, 0)]])
+        attack, links = self.attack, Links(self._known, self.round, sender, receiver, self._states)
+        try:
+            value = as_vector(attack.values(links)[0])
+        except PluginError as error:
+            self.failure = error
             return []
-        receivers = np.array([self._places.get(addressee, 0) for addressee in addressees])
-        senders = np.full_like(receivers, self._places[name])
-        votes = self._tactics.votes(attack, now, senders, receivers)
-        sent: list[Message] = [
-            Activation(name, now, addressee)
-            for addressee, vote in zip(addressees, votes, strict=True)
-            if vote
-        ]
-        if attack.kind == "malformed":
-            return sent + [State(name, now, bad, to) for to in addressees for bad in self._junk()]
-        if attack.kind == "stale" and now >= attack.lag:
-            then = now - attack.lag
-            old = self._tactics.values(attack, then, senders, receivers, self._states)[0]
-            sent.append(State(name, then, tuple(old.tolist())))
-        values = self._tactics.values(attack, now, senders, receivers, self._states).tolist()
-        return sent + [
-            State(name, now, tuple(value), addressee)
-            for addressee, value in zip(addressees, values, strict=True)
-        ]
-
-    def _junk(self) -> list[Vector]:
-        size = self._tactics.dimension
-        return [(math.nan,) * size, (math.inf,) * size, (0.0,) * (size + 1), ()]
-
-    def _flood(self) -> list[Message]:
-        """Return repeats, messages for far rounds, and messages under made-up names."""
-        if self.attack.kind != "flood":
-            return []
-        name, now, value = self.name, self.round, self.attack.value
-        shapes = (
-            lambda _: State(name, now, value),
-            lambda i: State(name, now + 2 + i, value),
-            lambda i: State(f"ghost_{now}_{i}", now, value),
-        )
-        return [shapes[i % 3](i) for i in range(self.attack.count)]
+        states = attack.states(self.name, addressee, links, value)
+        votes = bool(states) and attack.votes(links)[0]
+        return [*([Activation(self.name, self.round, addressee)] if votes else []), *states]

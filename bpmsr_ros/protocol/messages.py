@@ -91,6 +91,7 @@ class Status:
     ready: bool  # it has heard from all that it subscribes to
     clock: float  # seconds, on its ROS clock
     slowest: float  # seconds into a round at which the last message came, since the last status
+    plugin: str = ""  # fingerprint of the algorithm's code, if that is a plug-in
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""A normal robot's state machine: Algorithm 1 of the paper, and the other algorithms beside it.
+"""A normal robot's state machine: it keeps a round's messages, and asks its algorithm.
 
 The caller says when a round begins and ends, hands over what arrives, and sends what comes back.
 
@@ -11,13 +11,16 @@ Invariants:
 
 import math
 from collections import Counter
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from bpmsr_ros.errors import PluginError
 from bpmsr_ros.protocol.messages import Activation, Message, Neighbors, RoundResult, State, Vector
 from bpmsr_ros.protocol.reference import sent_in
-from bpmsr_ros.protocol.rules import certify, trimmed_mean
 from bpmsr_ros.protocol.settings import Settings
+
+#: The reason for dropping the values on which a user's own rule failed.
+PLUGIN_FAILED = "plugin_failed"
 
 
 def is_valid(values: Vector, dimension: int) -> bool:
@@ -33,6 +36,8 @@ class Robot:
         self.round = -1
         #: Messages refused in this round, by reason. The caller adds those it refuses itself.
         self.dropped: Counter[str] = Counter()
+        #: The latest failure of a plug-in, for the caller to take and tell.
+        self.failure: PluginError | None = None
 
     def begin(self, round_: int) -> list[Message]:
         """Enter a round, which need not be the next, and return what to send."""
@@ -95,14 +100,17 @@ class _Inbox:
 
 
 class Follower(Robot):
-    """A follower. With ``hears_all``, the radio decides and no neighbour list is awaited."""
+    """A follower. ``fleet`` gives each robot's place in the fleet's order.
+
+    With ``hears_all``, the radio decides and no neighbour list is awaited.
+    """
 
     def __init__(
         self,
         name: str,
         settings: Settings,
         state: Vector,
-        fleet: Container[str],
+        fleet: Mapping[str, int],
         life: int = 0,
         hears_all: bool = False,
     ) -> None:
@@ -117,23 +125,25 @@ class Follower(Robot):
         self._next = _Inbox(self._default_hears)
         # What counts towards the update. With a window, it outlives the round.
         self._voters: set[str] = set()
-        self._heard: dict[str, tuple[int, Vector]] = {}
+        self._heard: dict[str, Vector] = {}
+        self._heard_in: dict[str, int] = {}
         self._support = 0
-        self._certified = state
+        self._sent = state
 
     def begin(self, round_: int) -> list[Message]:
-        settings = self.settings
-        oldest = settings.oldest(round_)
+        algorithm = self.settings.algorithm
+        oldest = algorithm.oldest(round_)
         if not oldest <= self.round < round_:
             self._heard, self._voters, self._support, self.active = {}, set(), 0, False
-        elif settings.always_active:
-            self._heard = {name: got for name, got in self._heard.items() if got[0] >= oldest}
+        elif algorithm.updates(self.round):
+            # The window slides.
+            self._heard = {n: got for n, got in self._heard.items() if self._heard_in[n] >= oldest}
             self.active = False
         self._now = self._next if round_ == self.round + 1 else _Inbox(self._default_hears)
         self._next = _Inbox(self._default_hears)
         self._open = True
         super().begin(round_)
-        return (self._share(self.state) if self.active else []) + self._count_waiting()
+        return (self._share(self._sent) if self.active else []) + self._count_waiting()
 
     def receive(self, message: Message) -> list[Message]:
         if not isinstance(message, State | Activation | Neighbors):
@@ -169,12 +179,9 @@ class Follower(Robot):
         return self._count((), ((sender, message.values),)) if inbox is self._now else []
 
     def end(self) -> RoundResult:
-        before, settings = self.state, self.settings
-        if self.active and settings.algorithm == "certified":
-            self.state = self._certified
-        elif self.active and settings.updates(self.round):
-            received = [values for _, values in self._heard.values()]
-            self.state = trimmed_mean(before, received, settings.trim)
+        before, algorithm = self.state, self.settings.algorithm
+        if self.active and algorithm.updates(self.round):
+            self.state = self.updated()
         self._open = False
         hears = self._now.hears or ()
         return RoundResult(
@@ -189,12 +196,22 @@ class Follower(Robot):
             self._take_dropped(),
         )
 
+    def updated(self) -> Vector:
+        """Return the update on what it holds now. If a plug-in fails, that is the state it sent."""
+        senders = sorted(self._heard, key=self._fleet.__getitem__)
+        try:
+            return self.settings.algorithm.update(self._sent, [self._heard[n] for n in senders])
+        except PluginError as error:
+            self.failure = error.at(self.name, self.round)
+            self.dropped[PLUGIN_FAILED] += len(senders)
+            return self._sent
+
     def replay(self, result: RoundResult) -> RoundResult:
         """Run the round that ``result`` describes, on the inputs that it claims."""
-        self.state = result.before
+        self.state = self._sent = result.before
         self.begin(result.round)
         # An algorithm that is always active sits a round out only for want of a neighbour list.
-        if result.active or not self.settings.always_active:
+        if result.active or self.settings.algorithm.threshold:
             self._now = _Inbox(self._fleet, dict.fromkeys(result.votes), dict(result.inputs))
             self._count_waiting()
         return self.end()
@@ -207,26 +224,24 @@ class Follower(Robot):
         return self._count(self._now.votes, self._now.values.items())
 
     def _count(self, votes: Iterable[str], values: Iterable[tuple[str, Vector]]) -> list[Message]:
-        hears, settings, heard = self._now.hears, self.settings, self._heard
+        hears, heard = self._now.hears, self._heard
         if hears is None:
             return []
         was_active = self.active
-        certifying = settings.algorithm == "certified"
         for sender in votes:
             if sender in hears and sender not in self._voters:
                 self._voters.add(sender)
                 self._support += sender in heard
+        self._try_to_activate()
         for sender, value in values:
-            if sender not in hears:
-                continue
-            self._support += sender not in heard and sender in self._voters
-            heard[sender] = (self.round, value)
-            if certifying and not self.active:
-                taken = certify([got for _, got in heard.values()], settings.max_adversaries)
-                if taken is not None:
-                    self._certified, self.active = taken, True
-        if not certifying:
-            self.active = settings.always_active or self._support >= settings.threshold
-        if was_active or not self.active:
-            return []
-        return self._share(self._certified if certifying else self.state)
+            if sender in hears:
+                self._support += sender not in heard and sender in self._voters
+                heard[sender], self._heard_in[sender] = value, self.round
+                self._try_to_activate()
+        return self._share(self._sent) if self.active and not was_active else []
+
+    def _try_to_activate(self) -> None:
+        if not self.active:
+            sent = self.settings.algorithm.activate(self.state, self._heard.values(), self._support)
+            if sent is not None:
+                self._sent, self.active = sent, True

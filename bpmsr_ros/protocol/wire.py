@@ -150,7 +150,8 @@ def _fields(message: Message) -> tuple[dict[str, object], list[tuple[str, float]
             return {"life": message.life}, numbers
         case Status():
             numbers = [(name, getattr(message, name)) for name in ("ready", "clock", "slowest")]
-            return {key: getattr(message, key) for key in ("run", "settings", "roster")}, numbers
+            words = ("run", "settings", "roster", "plugin")
+            return {key: getattr(message, key) for key in words}, numbers
         case Start():
             return {"run": message.run}, [("time", message.time)]
         case Measurements():
@@ -216,7 +217,8 @@ def _report(tags: Tags, round_: int, names: list[str], values: list[float]) -> R
 def _status(tags: Tags, round_: int, names: list[str], values: list[float]) -> Status:
     got = dict(zip(names, values, strict=True))
     digests = tags["run"], tags["settings"], tags.get("roster", "")
-    return Status(tags["from"], round_, *digests, got["ready"] == 1, got["clock"], got["slowest"])
+    health = got["ready"] == 1, got["clock"], got["slowest"]
+    return Status(tags["from"], round_, *digests, *health, tags.get("plugin", ""))
 
 
 def _start(tags: Tags, round_: int, names: list[str], values: list[float]) -> Start:

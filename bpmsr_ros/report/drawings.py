@@ -1,6 +1,7 @@
 """Pictures of the fleet: its graphs, and its motion."""
 
 import math
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch, Polygon
 from PIL import Image
 
+from bpmsr_ros.analysis.advice import graphs_in
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.obstacles import Disc
 from bpmsr_ros.report.files import replacing
@@ -56,27 +58,30 @@ def _legend(figure: Figure, dots: dict[str, Any], extra: list[Line2D]) -> None:
 
 
 def check_figure(check: "Check") -> Figure:
-    """Draw up to six graphs, each coloured by the sets that it gives on its own."""
+    """Draw up to six graphs, each coloured by who is in which set in its round."""
     scenario, source, count = check.scenario, check.source, len(check.robustness)
     evenly = np.linspace(0, count - 1, min(count, 6)).astype(int).tolist()
-    rounds = sorted(list(dict.fromkeys([link[0] for link in check.links] + evenly))[:6])
+    rounds = sorted(list(dict.fromkeys([link[0] for link in check.advice.links] + evenly))[:6])
     columns = 2 if len(rounds) == 4 else min(len(rounds), 3)
     rows = math.ceil(len(rounds) / columns)
     figure = new_figure(max(4.2 * columns, 7), 4.2 * rows + 0.5)
     outer = figure.add_gridspec(rows + 1, columns, height_ratios=[14] * rows + [1])
-    detailed = len(scenario.names) <= _DETAILED
+    detailed, sets = len(scenario.names) <= _DETAILED, {}
+    for name in ("possible", "guaranteed"):
+        members = enumerate(scenario.roles.members(name, graphs_in(scenario, source)))
+        sets[name] = {t: who for t, who in islice(members, rounds[-1] + 1) if t in rounds}
     for at, round_ in enumerate(rounds):
         axes, graph = figure.add_subplot(outer[divmod(at, columns)]), source.graph(round_)
         points = layout(scenario, source.snapshot(round_) if isinstance(source, Measured) else None)
         colors = np.tile(_IDLE, (graph.size, 1))
-        colors[scenario.roles.block("possible").step(graph)] = _POSSIBLE
-        colors[scenario.roles.block("guaranteed").step(graph)] = ROLE_COLORS["follower"]
+        colors[sets["possible"][round_]] = _POSSIBLE
+        colors[sets["guaranteed"][round_]] = ROLE_COLORS["follower"]
         colors[scenario.is_leader] = ROLE_COLORS["leader"]
         colors[scenario.is_adversary] = ROLE_COLORS["adversary"]
         _stage(axes, scenario)
         size = 260 if detailed else max(6000 / graph.size, 0.5)
         axes.scatter(points[:, 0], points[:, 1], s=size, c=colors, zorder=3, linewidths=0)
-        arrows = [(a, b, _NEW, "--") for t, a, b in check.links if t == round_]
+        arrows = [(a, b, _NEW, "--") for t, a, b in check.advice.links if t == round_]
         if detailed:
             for a, b in zip(graph.senders, graph.receivers, strict=True):
                 arrows.append((a, b, "#e8a09a" if scenario.is_adversary[a] else "#999999", "-"))
@@ -97,7 +102,7 @@ def check_figure(check: "Check") -> Figure:
         axes.set_title(f"{what}: strongly {check.robustness[round_][0]}-robust", fontsize=10)
         axes.margins(0.08)
         axes.set_axis_off()
-    dots = {"guaranteed": ROLE_COLORS["follower"], "possible": _POSSIBLE, "inactive": _IDLE}
+    dots = {"guaranteed": ROLE_COLORS["follower"], "possible": _POSSIBLE, "neither": _IDLE}
     dots |= {role: ROLE_COLORS[role] for role in ("leader", "adversary")}
     _legend(figure, dots, [Line2D([], [], color=_NEW, ls="--", label="link to add")])
     return figure
@@ -111,7 +116,7 @@ def write_animation(outcome: Outcome, path: Path) -> None:
     figure = Figure(figsize=(8, 4.6), dpi=90)
     canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.06, 0.14, 0.92, 0.78))
     _stage(axes, scenario)
-    seen = np.concatenate([poses[:, :, :2].reshape(-1, 2), outcome.reference])
+    seen = np.concatenate([poses[:, ~scenario.is_adversary, :2].reshape(-1, 2), outcome.reference])
     axes.update_datalim([np.nanmin(seen, axis=0) - 0.6, np.nanmax(seen, axis=0) + 0.6])
     axes.set_adjustable("datalim")
     axes.plot(*outcome.reference.T, ":", color=ROLE_COLORS["leader"], linewidth=1)
@@ -132,9 +137,7 @@ def write_animation(outcome: Outcome, path: Path) -> None:
     lures = LineCollection([], colors=[ROLE_COLORS["adversary"]], linestyles="--")
     axes.add_collection(lures, autolim=False)
     baits = [
-        (scenario.places[n], a.value)
-        for n, a in scenario.adversaries.items()
-        if a.kind == "constant"
+        (scenario.places[n], a.value) for n, a in scenario.adversaries.items() if a.needs_value
     ]
     title = axes.set_title(" ", loc="left", fontsize=10)
     roles = np.array([ROLE_COLORS[scenario.role(name)] for name in scenario.names])
@@ -155,7 +158,9 @@ def write_animation(outcome: Outcome, path: Path) -> None:
         noses.set_segments(list(np.stack([points, ahead], axis=1)))
         goals.set_offsets((outcome.states[at] + formation.offsets)[scenario.is_normal_follower])
         lures.set_segments([[points[liar], bait] for liar, bait in baits])
-        title.set_text(f"{scenario.settings.label}, {at * scenario.period:.1f} s (axes in metres)")
+        title.set_text(
+            f"{scenario.settings.algorithm.label}, {at * scenario.period:.1f} s (axes in metres)"
+        )
         canvas.restore_region(background)
         for artist in (links, lures, bodies, noses, goals, title):
             axes.draw_artist(artist)

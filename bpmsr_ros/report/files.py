@@ -9,6 +9,8 @@ import numpy as np
 
 from bpmsr_ros.results.outcome import Outcome
 
+FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:

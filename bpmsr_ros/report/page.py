@@ -1,9 +1,10 @@
 """The analysis of a bag as one HTML page that needs nothing else."""
 
 import base64
-import io
 import math
+from collections.abc import Callable
 from importlib import resources
+from itertools import islice
 from typing import Any
 
 import jinja2
@@ -15,37 +16,67 @@ from bpmsr_ros.analysis.audit import KINDS
 from bpmsr_ros.analysis.bag import EXAMPLES, Analysis, NoFleet
 from bpmsr_ros.report import plots, text
 from bpmsr_ros.report.drawings import layout, short
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import ROLE_COLORS
-from bpmsr_ros.topology.sets import Survey
+from bpmsr_ros.topology.graph import Graph
+from bpmsr_ros.topology.sets import Graphs, Survey
+from bpmsr_ros.topology.snapshots import Snapshot
+from bpmsr_ros.topology.sources import Measured, Source
 from bpmsr_ros.topology.watch import describe
 
 #: Rounds on the slider, and links in all of them together. A longer run is sampled.
 _FRAMES, _LINKS = 1000, 500_000
+#: Robots that a simulation's page may hold. It has a row and a dot for each.
+MAX_ROBOTS = 10_000
 
 
-def render(analysis: Analysis | NoFleet) -> str:
+def bag_page(analysis: Analysis | NoFleet) -> str:
+    values: dict[str, Any] = {"title": "/".join(analysis.path.absolute().parts[-2:])}
+    values |= {"analysis": analysis, "fleet": isinstance(analysis, Analysis)}
+    values["notices"] = analysis.notices
+    if isinstance(analysis, Analysis):
+        history = analysis.history
+        outcome, delivery = history.outcome, history.delivery
+        graphs = Graphs(history.graph, history.rounds)
+        values |= _fleet(outcome, graphs, history.snapshot) | {
+            "kinds": KINDS,
+            "examples": EXAMPLES,
+            "missed": _image(plots.missed_figure(outcome, delivery.due, delivery.missed)),
+            "delivery": delivery,
+            "reasons": sorted(
+                {reason for counts in delivery.dropped.values() for reason in counts}
+            ),
+        }
+    return _render(values)
+
+
+def simulation_page(outcome: Outcome, source: Source, notices: list[str]) -> str:
+    """``source`` has the graphs that the simulation ran on, before link loss."""
+    scenario = outcome.scenario
+
+    def heard(round_: int) -> Graph:
+        return source.graph(round_).with_loss(scenario.topology.loss, scenario.seed, round_)
+
+    snapshot = source.snapshot if isinstance(source, Measured) else lambda _: None
+    values = {"title": scenario.name, "analysis": None, "fleet": True, "notices": notices}
+    return _render(values | _fleet(outcome, Graphs(heard, range(outcome.rounds)), snapshot))
+
+
+def _render(values: dict[str, Any]) -> str:
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
-    title = "/".join(analysis.path.absolute().parts[-2:])
-    common = {"title": title, "analysis": analysis, "fleet": isinstance(analysis, Analysis)}
-    return template.render(common | (_fleet(analysis) if isinstance(analysis, Analysis) else {}))
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(source).render(values)
 
 
 def _image(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=140)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(plots.as_png(figure, 140)).decode()
 
 
-def _fleet(analysis: Analysis) -> dict[str, Any]:
-    history = analysis.history
-    scenario, outcome, delivery = history.scenario, history.outcome, history.delivery
-    graphs = [history.graph(round_) for round_ in history.rounds]
-    survey = Survey(scenario.roles)
-    for graph in graphs:
-        survey.add(graph)
+def _fleet(
+    outcome: Outcome, graphs: Graphs, snapshot: Callable[[int], Snapshot | None]
+) -> dict[str, Any]:
+    scenario, sizes = outcome.scenario, []
+    survey = Survey(scenario.roles, graphs, 0, lambda _, graph: sizes.append(len(graph.senders)))
     sets = survey.members()
 
     followers = []
@@ -56,34 +87,27 @@ def _fleet(analysis: Analysis) -> dict[str, Any]:
         anyone = "yes" if sets["guaranteed_any_adversary"][place] else "no"
         followers.append([row[0], predicted + rounds, anyone, *row[1:]])
 
-    links = sum(len(graph.senders) for graph in graphs)
-    stride = max(math.ceil(len(graphs) / _FRAMES), math.ceil(links / _LINKS))
+    stride = max(math.ceil(len(sizes) / _FRAMES), math.ceil(sum(sizes) / _LINKS))
     frames = []
-    for at in range(0, len(graphs), stride):
-        points = layout(scenario, history.snapshot(history.rounds[at])).round(2)
+    for at, graph in islice(enumerate(graphs), 0, None, stride):
+        points = layout(scenario, snapshot(outcome.first_round + at)).round(2)
         frames.append(
             {
-                "round": history.rounds[at],
+                "round": outcome.first_round + at,
                 "points": [None if math.isnan(x + y) else [x, y] for x, y in points.tolist()],
-                "links": np.column_stack([graphs[at].senders, graphs[at].receivers]).tolist(),
+                "links": np.column_stack([graph.senders, graph.receivers]).tolist(),
                 "idle": np.flatnonzero(scenario.is_normal_follower & ~outcome.active[at]).tolist(),
             }
         )
-    reasons = sorted({reason for counts in delivery.dropped.values() for reason in counts})
     return {
         "scenario": scenario,
         "outcome": outcome,
         "verdict": text.verdict(outcome),
         "reference": text.vector(outcome.reference[-1]),
         "names": text.names,
-        "kinds": KINDS,
-        "examples": EXAMPLES,
         "breach": survey.breach and describe(survey.breach, scenario.names, scenario.roles),
-        "states": _image(plots.states_figure({scenario.settings.label: outcome})),
+        "states": _image(plots.states_figure({scenario.settings.algorithm.label: outcome})),
         "activity": _image(plots.activity_figure(outcome)),
-        "missed": _image(plots.missed_figure(outcome, delivery.due, delivery.missed)),
-        "delivery": delivery,
-        "reasons": reasons,
         "follower_header": ["follower", "predicted", "any adversary", *text.FOLLOWER_HEADER[1:]],
         "followers": followers,
         "colors": {role: to_hex(color) for role, color in ROLE_COLORS.items()},

@@ -1,5 +1,6 @@
 """Figures of states, activations and sweeps. They need no display."""
 
+import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bpmsr_ros.arrays import Ints
+from bpmsr_ros.protocol.attacks.base import Links
 from bpmsr_ros.report.files import replacing
 from bpmsr_ros.report.text import verdict
 from bpmsr_ros.results.outcome import Outcome
@@ -22,8 +24,20 @@ _NAMED, _DRAWN, _POINTS = 8, 300, 4000
 _COLORS = ("#1a9859", "#e69f00", "#8e5bb5", "#17becf", "#8c564b", "#e377c2", "#8a8a1d", "#555555")
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure by itself only once pyplot has been imported."""
+        return as_png(self)
+
+
+def as_png(figure: Figure, dpi: float | None = None) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+    return _Figure(figsize=(width, height), dpi=110, constrained_layout=True)
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -80,13 +94,18 @@ def draw_states(axes: Any, outcome: Outcome, axis: int) -> None:
 
 
 def _draw_lie(axes: Any, outcome: Outcome, axis: int) -> None:
-    """Show the sine that one follower is told, as the paper does. Other lies would hide more."""
+    """Show what one follower is told, as the paper does, within the normal robots' range."""
     scenario, followers = outcome.scenario, np.flatnonzero(outcome.scenario.is_normal_follower)
-    liar = next((name for name, a in scenario.adversaries.items() if a.kind == "sine"), None)
+    liar = next((name for name, attack in scenario.adversaries.items() if attack.is_drawn), None)
     if liar and 0 < len(followers) <= _NAMED and outcome.rounds <= 500 and not scenario.formation:
-        tactics, attack, to = scenario.tactics(), scenario.adversaries[liar], followers[:2][-1:]
-        rounds = range(outcome.first_round, outcome.first_round + outcome.rounds)
-        lies = [tactics.values(attack, t, to, to, scenario.initial)[0, axis] for t in rounds]
+        known, attack, to = scenario.knowledge(), scenario.adversaries[liar], followers[:2][-1:]
+        lies = [
+            attack.values(Links(known, t, to, to, scenario.initial))[0, axis]
+            if attack.is_on(t)
+            else np.nan
+            for t in range(outcome.first_round, outcome.first_round + outcome.rounds)
+        ]
+        axes.set_ylim(axes.get_ylim())
         label = f"lie to {scenario.names[to[0]]}"
         axes.plot(lies, ":", color=ROLE_COLORS["adversary"], linewidth=1, label=label, zorder=1)
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bpmsr_ros.protocol.robot import PLUGIN_FAILED
+from bpmsr_ros.results.metrics import metrics
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.topology.watch import describe
@@ -70,8 +72,8 @@ def outcome_text(outcome: Outcome) -> str:
     lines = [
         table(FOLLOWER_HEADER, follower_rows(outcome), int(scenario.is_normal_follower.sum())),
         "",
-        f"{verdict(outcome)} on {vector(outcome.reference[-1])} under {scenario.settings.label}, "
-        f"in {outcome.rounds:,} rounds.",
+        f"{verdict(outcome)} on {vector(outcome.reference[-1])} under "
+        f"{scenario.settings.algorithm.label}, in {outcome.rounds:,} rounds.",
         f"Left the safe range: {names(outcome.escaped)}.",
     ]
     errors = {n: e for n, e in summary.get("formation_error", {}).items() if e is not None}
@@ -86,9 +88,9 @@ def outcome_text(outcome: Outcome) -> str:
 def comparison_text(outcomes: dict[str, Outcome]) -> str:
     rows = []
     for label, outcome in outcomes.items():
-        settling = outcome.settling[outcome.is_converged]
-        share = f"{len(settling)} of {outcome.scenario.is_normal_follower.sum()}"
-        median = f"{np.median(settling):g}" if len(settling) else "-"
+        settling = metrics(outcome)["settling_rounds"]
+        share = f"{len(outcome.converged)} of {outcome.scenario.is_normal_follower.sum()}"
+        median = "-" if settling is None else f"{settling:g}"
         rows.append([label, share, median, len(outcome.escaped), names(outcome.converged, 6)])
     return table(("algorithm", "converged", "median settling", "left safe range", "who"), rows)
 
@@ -103,7 +105,9 @@ def check_text(check: "Check") -> str:
             shown = [f"{name} ({counts[key][name]})" for name in shown]
         rows.append([key, len(summary[key]), names(shown, 8)])
     who = "who" if check.repeats else f"who (in how many of {survey.rounds} rounds)"
-    lines = [table(("set", "size", who), rows), ""]
+    lines = [table(("set", "size", who), rows), "", f"{check.basis[0].upper()}{check.basis[1:]}."]
+    if forgery := scenario.forgery_warning(check.signed):
+        lines.append(f"But {forgery}.")
     if survey.breach:
         lines.append(f"F-local: no; {describe(survey.breach, scenario.names, scenario.roles)}.")
     else:
@@ -113,7 +117,8 @@ def check_text(check: "Check") -> str:
         spread = f"{min(values)} to {max(values)}, median {np.median(values):g}"
         each = f"{', '.join(map(str, values))} (by graph)" if len(values) <= 12 else spread
         lines.append(f"Strong r-robustness of {whose}: {each}.")
-    if reasons := list(summary["reasons"].items()):
+    shown = summary["reasons"] if settings.algorithm.theorem else summary["never"]
+    if reasons := [(name, summary["reasons"][name]) for name in shown]:
         lines += ["", table(("not guaranteed", "why"), reasons[:MAX_ROWS], len(reasons))]
     if links := summary["links_to_add"]:
         count = f"{len(links)} link{'' if len(links) == 1 else 's'}"
@@ -121,16 +126,27 @@ def check_text(check: "Check") -> str:
         for link in links:
             where = "" if link["graph"] is None else f", in graphs[{link['graph']}]"
             lines.append(f"  {link['sender']} -> {link['receiver']}{where}")
-    if check.radius is not None:
+    if check.advice.radius is not None:
         lines += [
             "",
-            f"The smallest radius that guarantees everyone is {check.radius:.10g} m (verified); "
-            f"it is now {scenario.topology.radius:g} m.",
+            f"The smallest radius that guarantees everyone is {check.advice.radius:.10g} m "
+            f"(verified); it is now {scenario.topology.radius:g} m.",
         ]
-    return "\n".join(lines + [f"\nNote: {remark}." for remark in check.remarks])
+    return "\n".join(lines + [f"\nNote: {remark}." for remark in check.advice.remarks])
 
 
-def delivery_warning(analysis: "Analysis") -> str | None:
+def run_warnings(analysis: "Analysis") -> list[str]:
+    """Return what went wrong in a recorded run, other than lies."""
+    history, warnings = analysis.history, [_delivery_warning(analysis)]
+    if held := [name for name, counts in history.delivery.dropped.items() if counts[PLUGIN_FAILED]]:
+        warnings.append(
+            f"the algorithm '{history.scenario.settings.algorithm.name}' failed on {names(held)}, "
+            "which then held still; each robot's log names the line"
+        )
+    return [warning for warning in warnings if warning]
+
+
+def _delivery_warning(analysis: "Analysis") -> str | None:
     delivery, period = analysis.history.delivery, analysis.history.scenario.period
     troubles = []
     if missed := int(delivery.missed.sum()):

@@ -1,5 +1,6 @@
 """What a fleet did, whether simulated, run on ROS or read from a bag."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import smallest_gap
+from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.scenario.model import Scenario
 
 MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
@@ -35,6 +37,18 @@ class Outcome:
     #: (rounds + 1, robots, 3): x, y and heading of moving robots, at the same times as ``states``.
     poses: Floats | None = field(default=None, repr=False)
     first_round: int = 0
+
+    @classmethod
+    def of_the_end(
+        cls, scenario: Scenario, final: Mapping[str, Vector], reference: Vector
+    ) -> "Outcome":
+        """Return what the last states alone show, beside the leaders' last value."""
+        states = np.full((2, *scenario.initial.shape), np.nan)
+        for name, values in final.items():
+            if len(values) == scenario.settings.dimension:
+                states[-1, scenario.places[name]] = values
+        sent = np.resize(np.array(reference), (1, scenario.settings.dimension))
+        return cls(scenario, states, np.zeros((1, len(scenario.names)), dtype=bool), sent)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -94,7 +108,7 @@ class Outcome:
         scenario = self.scenario
         settling = zip(self.converged, self.settling[self.is_converged].tolist(), strict=True)
         summary = {
-            "algorithm": scenario.settings.algorithm,
+            "algorithm": scenario.settings.algorithm.name,
             "rounds": self.rounds,
             "converged": self.converged,
             "not_converged": self.not_converged,

@@ -11,6 +11,7 @@ from bpmsr_ros.scenario.document import Document, as_number
 from bpmsr_ros.scenario.names import MAX_NAME_LENGTH, is_valid_name, robot_name, suggestion
 
 MAX_ROBOTS = 1_000_000
+MAX_ROUNDS = 10_000_000
 MAX_DIMENSION = 256
 #: Far beyond any state, and small enough that no sum overflows.
 MAX_MAGNITUDE = 1e100

@@ -3,12 +3,15 @@
 import copy
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.protocol.reference import Steps
+from bpmsr_ros.scenario.behaviours import Lookup
 from bpmsr_ros.scenario.document import Document, parse_document, read_document
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.names import robot_name, suggestion
@@ -19,6 +22,7 @@ SHORT_KEYS = {
     "radius": "topology.radius",
     "loss": "topology.loss",
     "attack": "adversaries.*.attack",
+    "motion": "adversaries.*.motion",
     "activation": "adversaries.*.activation",
 }
 
@@ -48,23 +52,28 @@ def find_scenario(name: str | os.PathLike[str]) -> Path:
 
 
 def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
+    lenient: bool = False,
 ) -> Scenario:
     """Read a scenario from a file, a shipped name or a dict.
 
     ``changes`` maps dotted keys, such as ``topology.radius``, to the values that replace theirs.
+    With ``lenient``, it may name plug-ins that are not loaded, and then cannot be run.
     """
     if isinstance(source, Mapping):
-        document, folder = Document("scenario", _plain(source)), Path.cwd()
+        document, folder = Document("scenario", plain(source)), Path.cwd()
     else:
         path = find_scenario(source)
         document, folder = read_document(path), path.absolute().parent
-    return parse_scenario(_changed(document, changes or {}), folder)
+    return parse_scenario(_changed(document, changes or {}), folder, Lookup(lenient=lenient))
 
 
 def change(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Return a scenario like this one but for ``changes``, as in ``load_scenario``."""
-    return parse_scenario(_changed(scenario.document, changes), scenario.folder)
+    lookup = Lookup(scenario.plugins)
+    changed = parse_scenario(_changed(scenario.document, changes), scenario.folder, lookup)
+    return replace(changed, nodes=scenario.nodes) if scenario.nodes else changed
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
@@ -81,7 +90,13 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
 def dump_scenario(scenario: Scenario) -> str:
     """Return the scenario as YAML, changes included."""
     root = {"version": VERSION} | scenario.document.root
-    return yaml.dump(root, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
+    if callable(root["reference"]) and isinstance(steps := scenario.reference, Steps):
+        root["reference"] = {"steps": dict(zip(steps.rounds, map(list, steps.values), strict=True))}
+    try:
+        return yaml.dump(root, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
+    except yaml.representer.RepresenterError as error:
+        kind = type(error.args[1]).__name__
+        raise InputError(f"{scenario.label}: holds a {kind}, which no file can hold") from None
 
 
 class _Dumper(yaml.SafeDumper):
@@ -95,14 +110,14 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_text)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Turn what Python callers have (tuples, ranges, arrays, paths) into what YAML gives."""
     if isinstance(value, Mapping):
-        return {_plain(key): _plain(item) for key, item in value.items()}
+        return {plain(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -132,5 +147,5 @@ def _changed(document: Document, changes: Mapping[str, Any]) -> Document:
 
     root = document.root
     for key, value in changes.items():
-        root = assign(root, SHORT_KEYS.get(key, key).split("."), _plain(value), key)
+        root = assign(root, SHORT_KEYS.get(key, key).split("."), plain(value), key)
     return Document(document.label, root, lines)

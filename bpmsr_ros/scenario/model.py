@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import astuple, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +13,20 @@ from bpmsr_ros.arrays import Bools, Floats
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.obstacles import Obstacle
 from bpmsr_ros.protocol.adversary import Adversary
-from bpmsr_ros.protocol.attacks import Attack, Tactics
+from bpmsr_ros.protocol.algorithms.base import Algorithm
+from bpmsr_ros.protocol.attacks.base import Attack, Knowledge
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.protocol.reference import ReferenceSource
 from bpmsr_ros.protocol.robot import Follower, Leader, Robot
 from bpmsr_ros.protocol.settings import Settings
 from bpmsr_ros.scenario.document import Document
 from bpmsr_ros.scenario.formation import Formation
+from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.scenario.topology import Topology
 from bpmsr_ros.topology.sets import Roles
+
+#: A reference from a topic, as a node has received it.
+Live = Callable[[int], Vector | None]
 
 #: Red, green and blue, for plots, RViz and Gazebo: the paper's colours.
 ROLE_COLORS = {
@@ -53,6 +58,8 @@ class Scenario:
     topology: Topology = field(repr=False)
     obstacles: tuple[Obstacle, ...]
     formation: Formation | None = field(repr=False)
+    #: The nodes of the graphs that it was made from, by robot.
+    nodes: Mapping[str, Hashable] = field(default_factory=dict, repr=False)
 
     @property
     def label(self) -> str:
@@ -93,15 +100,28 @@ class Scenario:
     def digest(self) -> str:
         """``RULES-MEMBERS``: differs between copies that would not work together."""
         settings, leaders = self.settings, ",".join(sorted(self.leaders))
-        numbers = (settings.max_adversaries, settings.dimension, settings.memory, self.period)
+        algorithm = settings.algorithm
+        numbers = (
+            settings.max_adversaries,
+            settings.dimension,
+            algorithm.agreed_window,
+            self.period,
+        )
         # Field by field, so that renaming a class cannot set old bags at odds with their scenario.
-        rules = json.dumps([settings.algorithm, *numbers, leaders, astuple(self.reference)])
+        rules = json.dumps([algorithm.name, *numbers, leaders, astuple(self.reference)])
         parts = (rules, ",".join(sorted(self.names)))
         return "-".join(hashlib.sha256(part.encode()).hexdigest()[:8] for part in parts)
 
+    @cached_property
+    def plugins(self) -> list[Algorithm | Attack]:
+        """Its algorithm and attacks, as far as they are users' own: one of each name."""
+        attacks = {attack.name: attack for attack in self.adversaries.values()}
+        kinds: list[Algorithm | Attack] = [self.settings.algorithm, *attacks.values()]
+        return [kind for kind in kinds if kind.fingerprint]
+
     @property
     def roles(self) -> Roles:
-        return Roles(self.is_leader, self.is_adversary, self.settings)
+        return Roles(self.is_leader, self.is_adversary, self.settings.algorithm)
 
     def named(self, mask: Bools) -> list[str]:
         return [self.names[place] for place in np.flatnonzero(mask).tolist()]
@@ -120,28 +140,49 @@ class Scenario:
             raise InputError(f"{self.label}: has no 'formation', so its robots do not move")
         return self.formation
 
-    def tactics(self) -> Tactics:
-        return Tactics(self.names, self.settings.dimension, self.seed, self.reference)
+    def knowledge(self, live: Live | None = None) -> Knowledge:
+        planned = self.reference
+        return Knowledge(self.names, self.settings.dimension, self.seed, planned, live or planned)
 
-    def robot(self, name: str, life: int = 0, hears_all: bool = False) -> Robot:
-        """Return a new state machine for one robot."""
-        if name in self.adversaries:
-            victims = {n: self.initial_state(n) for n in self.named(self.is_normal_follower)}
-            attack = self.adversaries[name]
-            return Adversary(name, attack, self.tactics(), victims, self.leaders, hears_all)
-        if self.role(name) == "leader":
-            return Leader(name, self.reference, life)
-        return Follower(name, self.settings, self.initial_state(name), self.places, life, hears_all)
+    def victims(self, liar: str) -> list[str]:
+        """Return the robots that listen to a liar: those that are followers in some round."""
+        pausing = {name for name, attack in self.adversaries.items() if attack.pauses} - {liar}
+        others = self.names[len(self.leaders) :]
+        return [name for name in others if name in pausing or name not in self.adversaries]
+
+    def honest_robot(
+        self,
+        name: str,
+        life: int = 0,
+        hears_all: bool = False,
+        live: Live | None = None,
+        state: Vector | None = None,
+    ) -> Robot:
+        """Return a new state machine that keeps the protocol, even for an adversary's name."""
+        if self.is_leader[self.places[name]]:
+            return Leader(name, live or self.reference, life)
+        state = state or self.initial_state(name)
+        return Follower(name, self.settings, state, self.places, life, hears_all)
+
+    def adversary(
+        self, name: str, neighbors: str = "manager", live: Live | None = None
+    ) -> Adversary:
+        """Return a liar's state machine. Only a manager's lists tell it who hears it."""
+        victims = {victim: self.initial_state(victim) for victim in self.victims(name)}
+        honest = partial(self.honest_robot, name, 0, neighbors == "heard", live)
+        attack, known = self.adversaries[name], self.knowledge(live)
+        return Adversary(name, attack, known, victims, self.leaders, honest, neighbors != "manager")
 
     def cautions(self) -> list[str]:
         """Return what is legal in this scenario but likely to disappoint."""
-        settings, count = self.settings, len(self.leaders)
-        needed = settings.threshold
-        if settings.algorithm == "bp-msr" and count < needed:
-            return [f"bp-msr needs 2F+1 = {needed} leaders to be sure to start; there are {count}"]
-        if settings.algorithm == "bp-msr" and count == needed > 1:
-            return [
-                f"with only 2F+1 = {needed} leaders, one compromised leader that withholds its "
-                f"activation freezes the whole fleet; {3 * settings.max_adversaries + 1} avoid that"
-            ]
-        return []
+        return self.settings.algorithm.cautions(len(self.leaders))
+
+    def forgery_warning(self, signed: bool) -> str | None:
+        """Return why no theorem holds, if a liar can speak under other names."""
+        forgers = [name for name, attack in self.adversaries.items() if attack.forges]
+        if signed or not any(set(self.leaders) - {name} for name in forgers):
+            return None
+        return (
+            f"no guarantee holds without keys, since {listing(forgers)} can impersonate every "
+            "leader; run with --keys (offline, --signed)"
+        )

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.protocol.attacks import ACTIVATIONS, ATTACKS, Attack
 from bpmsr_ros.protocol.draws import uniform
+from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.protocol.reference import (
     LiveReference,
     RandomSteps,
@@ -15,16 +15,16 @@ from bpmsr_ros.protocol.reference import (
     Steps,
     Waypoints,
 )
-from bpmsr_ros.protocol.settings import ALGORITHMS, Settings
+from bpmsr_ros.protocol.settings import Settings
+from bpmsr_ros.scenario.behaviours import Lookup, read_algorithm, read_attack
 from bpmsr_ros.scenario.document import Document
-from bpmsr_ros.scenario.fields import MAX_DIMENSION, MAX_ROBOTS, Field
+from bpmsr_ros.scenario.fields import MAX_DIMENSION, MAX_ROBOTS, MAX_ROUNDS, Field
 from bpmsr_ros.scenario.formation import Formation, read_formation, read_obstacles
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.names import is_valid_name, listing
 from bpmsr_ros.scenario.topology import read_topology
 
 VERSION = 1
-MAX_ROUNDS = 10_000_000
 MAX_STATE_VALUES = 20_000_000  # robots times dimension
 REFERENCE_TYPES = ("Float64MultiArray", "Float64", "Point", "PointStamped", "PoseStamped")
 
@@ -48,7 +48,7 @@ _KEYS = (
 )
 
 
-def parse_scenario(document: Document, folder: Path) -> Scenario:
+def parse_scenario(document: Document, folder: Path, lookup: Lookup) -> Scenario:
     root = Field(document, document.root)
     if not root:
         raise root.error("the scenario is empty")
@@ -56,6 +56,7 @@ def parse_scenario(document: Document, folder: Path) -> Scenario:
         raise root["version"].error(f"needs a newer bpmsr_ros; this one reads version {VERSION}")
     root.keys(*_KEYS)
     max_adversaries = root["max_adversaries"].integer(None, 0, 100)
+    rounds = root["rounds"].integer(100, 1, MAX_ROUNDS)
     period = root["period"].number(0.2, 0.001, 3600)
     seed = root["seed"].integer(0, 0, 2**32 - 1)
 
@@ -69,7 +70,8 @@ def parse_scenario(document: Document, folder: Path) -> Scenario:
     liars = root["adversaries"].by_robot()
     places = {name: place for place, name in enumerate({**leaders, **followers, **liars})}
 
-    reference, dimension = _reference(root["reference"], root["initial"], period, seed)
+    given = _tabulated(root["reference"], rounds)
+    reference, dimension = _reference(given, root["initial"], period, seed)
     if len(places) > MAX_ROBOTS or len(places) * dimension > MAX_STATE_VALUES:
         raise root["followers"].error(
             f"the limits are {MAX_ROBOTS:,} robots and {MAX_STATE_VALUES:,} numbers of state"
@@ -86,30 +88,37 @@ def parse_scenario(document: Document, folder: Path) -> Scenario:
 
     # One span shares one field, so a thousand like adversaries are read once.
     attacks = {id(entry): entry for entry in liars.values()}
-    read = {key: _attack(entry, dimension) for key, entry in attacks.items()}
+    read = {
+        key: read_attack(entry, dimension, formation is not None, lookup)
+        for key, entry in attacks.items()
+    }
+    first = reference(0) or (0.0,) * dimension
     normal = [name for name in followers if name not in liars]
     return Scenario(
         document=document,
         folder=folder,
-        settings=Settings(
-            max_adversaries,
-            dimension,
-            root["algorithm"].choice(ALGORITHMS, "bp-msr"),
-            root["window"].integer(1, 1, 1000),
-        ),
-        rounds=root["rounds"].integer(100, 1, MAX_ROUNDS),
+        settings=Settings(read_algorithm(root, max_adversaries, lookup), dimension),
+        rounds=rounds,
         period=period,
         seed=seed,
         tolerance=root["tolerance"].number(1.0, 0),
         names=tuple(places),
         leaders=tuple(leaders),
         adversaries={name: read[id(entry)] for name, entry in liars.items()},
-        initial=_initial(root["initial"], places, normal, dimension, seed, formation),
+        initial=_initial(root["initial"], places, normal, first, seed, formation),
         reference=reference,
         topology=topology,
         obstacles=obstacles,
         formation=formation,
     )
+
+
+def _tabulated(section: Field, rounds: int) -> Field:
+    """Turn a function of the round, which only a Python caller can give, into steps."""
+    if not callable(section.value):
+        return section
+    steps = {round_: np.asarray(section.value(round_)).tolist() for round_ in range(rounds)}
+    return Field(section.document, {"steps": steps}, section.path)
 
 
 def _reference(
@@ -164,35 +173,19 @@ def _reference(
     return LiveReference("/" + topic.removeprefix("/"), message, first), dimension
 
 
-def _attack(entry: Field, dimension: int) -> Attack:
-    entry.keys("attack", "activation", "value", "range", "lag", "count")
-    kind, value = entry["attack"].choice(ATTACKS), entry["value"]
-    if isinstance(value.value, list):
-        vector = value.vector(dimension)
-    else:
-        vector = (value.number(None if kind in ("constant", "impersonate") else 1000),) * dimension
-    return Attack(
-        kind,
-        entry["activation"].choice(ACTIVATIONS, Attack.activation),
-        vector,
-        entry["range"].bounds() if entry["range"] else Attack.bounds,
-        entry["lag"].integer(Attack.lag, 1, MAX_ROUNDS),
-        entry["count"].integer(Attack.count, 1, 100_000),
-    )
-
-
 def _initial(
     section: Field,
     places: Mapping[str, int],
     followers: list[str],
-    dimension: int,
+    first: Vector,
     seed: int,
     formation: Formation | None,
 ) -> Floats:
+    """A robot that needs no initial state, and has none, gets the ``first`` reference."""
     if section or formation is None:
         section.keys("values", "uniform")
     values = section["values"].by_robot(places)
-    states = np.zeros((len(places), dimension))
+    states, dimension = np.tile(first, (len(places), 1)), len(first)
     if section["uniform"]:
         low, high = section["uniform"].bounds()
         draws = uniform(seed, "initial", np.arange(len(places))[:, None], np.arange(dimension))

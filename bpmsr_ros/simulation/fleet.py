@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
-from bpmsr_ros.errors import InputError
-from bpmsr_ros.protocol.attacks import Attack
+from bpmsr_ros.errors import InputError, PluginError
+from bpmsr_ros.protocol.attacks.base import Attack, Links
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.protocol.reference import sent_in
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.certified import certify_fleet
-from bpmsr_ros.simulation.means import trimmed_means
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.percolation import Block
 
@@ -38,45 +36,72 @@ class Fleet:
     """Every robot's state. With ``signed``, a message under another's name is dropped."""
 
     def __init__(self, scenario: Scenario, signed: bool = False) -> None:
-        self.scenario = scenario
+        self.scenario, self._signed = scenario, signed
+        self._algorithm, self._known = scenario.settings.algorithm, scenario.knowledge()
         self.round = 0
+        self._turns = {
+            t for attack in scenario.adversaries.values() for t in (attack.begin, attack.end)
+        }
+        self._cast()
         self.states = scenario.initial.copy()
-        self.states[scenario.is_leader | scenario.is_adversary] = self._reference()
-        self._tactics = scenario.tactics()
-        # Which attack speaks under each name: an index into _attacks, or -1 for none.
-        kinds: dict[Attack, int] = {}
-        self._voice = np.full(len(scenario.names), -1)
-        for name, attack in scenario.adversaries.items():
-            if not attack.is_mute:
-                self._voice[scenario.places[name]] = kinds.setdefault(attack, len(kinds))
-        # A forgery arrives first, and of several, that of the first forger in the fleet.
-        for name in reversed(scenario.named(scenario.is_adversary)):
-            attack = scenario.adversaries[name]
-            if attack.kind == "impersonate" and not signed:
-                forged = scenario.is_leader.copy()
-                forged[scenario.places[name]] = False
-                forgery = Attack("constant", "always", attack.value)
-                self._voice[forged] = kinds.setdefault(forgery, len(kinds))
-        self._attacks = list(kinds)
-        self._lying = self._voice >= 0
-        self._true_leaders = scenario.is_normal_leader & ~self._lying
-        self._block: Block
+        self.states[~self._followers] = self._reference()
+        self._block: Block | None = None
         nothing = np.empty(0, dtype=np.int64)
         self._memory = _Memory(nothing, nothing, self.states[:0])
 
     def step(self, graph: Graph) -> Bools:
         """Run one round on this graph, and return which normal robots were active in it."""
-        scenario, settings = self.scenario, self.scenario.settings
-        followers, lies = scenario.is_normal_follower, self._lies(graph)
-        if settings.algorithm == "certified":
-            active = self._certify(graph, lies)
+        if self.round in self._turns and self.round:
+            self._recast()
+        lies = self._lies(graph)
+        if self._algorithm.relays:
+            active = self._relay(graph, lies)
         else:
-            active = followers if settings.always_active else self._percolate(graph, lies)
-            self._average(graph, lies, active)
+            active = self._percolate(graph, lies) if self._algorithm.threshold else self._followers
+            self._update(graph, lies, active)
         self.round += 1
-        # An adversary's row holds the reference too: a moving one keeps its place by it.
-        self.states[~followers] = self._reference()
-        return active | scenario.is_normal_leader
+        # The row of an adversary holds the reference too, which it goes on from if it turns honest.
+        self.states[~self._followers] = self._reference()
+        return active & self.scenario.is_normal_follower | self.scenario.is_normal_leader
+
+    def aims(self) -> Floats:
+        """Return the centre that each robot drives by after the last round; NaN to stand still."""
+        aims, last = self.states.copy(), self.round - 1
+        for name, attack in self.scenario.adversaries.items():
+            if attack.is_on(last):
+                place = self.scenario.places[name]
+                aims[place] = attack.aim(self._known, last, place) or np.nan
+        return aims
+
+    def _cast(self) -> None:
+        """Work out who is honest in this round, and which attack speaks under each name."""
+        scenario, kinds = self.scenario, dict[Attack, int]()
+        liars = {
+            scenario.places[n]: a for n, a in scenario.adversaries.items() if a.is_on(self.round)
+        }
+        self._voice = np.full(len(scenario.names), -1)  # an index into _attacks, or -1 for none
+        for place, attack in liars.items():
+            self._voice[place] = kinds.setdefault(attack, len(kinds))
+        self._followers = ~scenario.is_leader & (self._voice < 0)
+        # A forgery arrives first, and of several, that of the first forger in the fleet.
+        for place in sorted(liars, reverse=True):
+            if liars[place].forges and not self._signed:
+                forged = scenario.is_leader.copy()
+                forged[place] = False
+                self._voice[forged] = kinds.setdefault(Attack(value=liars[place].value), len(kinds))
+        self._attacks = list(kinds)
+        self._lying = self._voice >= 0
+        self._true_leaders = scenario.is_leader & ~self._lying
+
+    def _recast(self) -> None:
+        """An attack begins or ends. A robot that turns honest has heard nothing so far."""
+        followed = self._followers
+        self._cast()
+        turned = followed != self._followers
+        if self._block is not None:
+            self._block.recast(self._true_leaders, self._followers, turned)
+        old, kept = self._memory, ~turned[self._memory.keys >> 32]
+        self._memory = _Memory(old.keys[kept], old.rounds[kept], old.values[kept])
 
     def _reference(self) -> Vector:
         value = sent_in(self.scenario.reference, self.round)
@@ -89,60 +114,65 @@ class Fleet:
 
     def _lies(self, graph: Graph) -> _Lies:
         links = np.flatnonzero(self._lying[graph.senders])
-        links = links[self.scenario.is_normal_follower[graph.receivers[links]]]
+        links = links[self._followers[graph.receivers[links]]]
         senders, receivers = graph.senders[links], graph.receivers[links]
         values = np.empty((len(links), self.states.shape[1]))
         votes = np.empty(len(links), dtype=bool)
         voices = self._voice[senders]
         for voice, attack in enumerate(self._attacks):
             ours = voices == voice
-            ends = senders[ours], receivers[ours]
-            values[ours] = self._tactics.values(attack, self.round, *ends, self.states)
-            votes[ours] = self._tactics.votes(attack, self.round, *ends)
-        return _Lies(links, values, votes)
+            told = Links(self._known, self.round, senders[ours], receivers[ours], self.states)
+            values[ours], votes[ours] = attack.values(told), attack.votes(told)
+        silent = np.isnan(values[:, 0])
+        return _Lies(links[~silent], values[~silent], votes[~silent])
 
-    def _certify(self, graph: Graph, lies: _Lies) -> Bools:
+    def _relay(self, graph: Graph, lies: _Lies) -> Bools:
         links = np.concatenate([np.flatnonzero(self._true_leaders[graph.senders]), lies.links])
         values = self.states[graph.senders[links]]
         values[len(links) - len(lies.links) :] = lies.values
         order = np.argsort(links)
-        active, self.states = certify_fleet(
-            graph,
-            graph.receivers[links[order]],
-            values[order],
-            self.states,
-            self.scenario.is_normal_follower,
-            self.scenario.settings.max_adversaries,
+        first = graph.receivers[links[order]], values[order]
+        active, self.states = self._algorithm.relay_all(
+            graph.audience, *first, self.states, self._followers
         )
         return active
 
     def _percolate(self, graph: Graph, lies: _Lies) -> Bools:
-        settings, followers = self.scenario.settings, self.scenario.is_normal_follower
-        if settings.oldest(self.round) == self.round:
-            self._block = Block(self._true_leaders, followers, settings.threshold)
-        return self._block.step(graph, lies.links[lies.votes]) & followers
+        if self._block is None or self._algorithm.oldest(self.round) == self.round:
+            self._block = Block(self._true_leaders, self._followers, self._algorithm.threshold)
+        return self._block.step(graph, lies.links[lies.votes]) & self._followers
 
-    def _average(self, graph: Graph, lies: _Lies, active: Bools) -> None:
-        settings = self.scenario.settings
+    def _update(self, graph: Graph, lies: _Lies, active: Bools) -> None:
+        algorithm = self._algorithm
         table = np.concatenate([self.states, lies.values])
-        heard = (active | self._true_leaders | self._lying)[graph.senders]
+        heard = (active | self._true_leaders)[graph.senders]
+        heard[lies.links] = True
         sources = graph.senders.copy()
         sources[lies.links] = np.arange(graph.size, len(table))
         sources, receivers = sources[heard], graph.receivers[heard]
-        if settings.memory > 1:
+        if algorithm.memory > 1:
             self._remember(graph.keys[heard], table[sources])
             table, receivers = self._memory.values, self._memory.keys >> 32
             sources = np.arange(len(table))
-        if settings.updates(self.round):
-            rows = np.flatnonzero(active)
-            offsets = np.searchsorted(receivers, np.arange(graph.size + 1))
-            starts, counts = offsets[rows], np.diff(offsets)[rows]
-            own = self.states[rows]
-            self.states[rows] = trimmed_means(own, table, sources, starts, counts, settings.trim)
+        if not algorithm.updates(self.round):
+            return
+        rows = np.flatnonzero(active)
+        offsets = np.searchsorted(receivers, np.arange(graph.size + 1))
+        starts, counts = offsets[rows], np.diff(offsets)[rows]
+        updated = algorithm.update_all(self.states[rows], table, sources, starts, counts)
+        if updated is not None:
+            self.states[rows] = updated
+            return
+        for row, start, count in zip(rows.tolist(), starts.tolist(), counts.tolist(), strict=True):
+            received = list(map(tuple, table[sources[start : start + count]].tolist()))
+            try:
+                self.states[row] = algorithm.update(tuple(self.states[row].tolist()), received)
+            except PluginError as error:
+                raise error.at(self.scenario.names[row], self.round) from error.__cause__
 
     def _remember(self, keys: Ints, values: Floats) -> None:
         old = self._memory
-        kept = old.rounds >= self.scenario.settings.oldest(self.round)
+        kept = old.rounds >= self._algorithm.oldest(self.round)
         rounds = np.concatenate([np.full(len(keys), self.round), old.rounds[kept]])
         values = np.concatenate([values, old.values[kept]])
         keys, newest = np.unique(np.concatenate([keys, old.keys[kept]]), return_index=True)

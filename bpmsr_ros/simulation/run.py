@@ -51,7 +51,14 @@ def simulate(
             _log.warning("%s", warning)
         # A robot has no estimate to drive to until its first round has ended.
         if move and poses is not None and round_ > 0:
-            poses[round_ + 1] = move(poses[round_], fleet.states)
+            poses[round_ + 1] = move(
+                poses[round_],
+                np.where(
+                    np.isnan(aims := fleet.aims()),
+                    poses[round_, :, :2] - scenario.moving().offsets,
+                    aims,
+                ),
+            )
         active[round_] = fleet.step(graph.with_loss(scenario.topology.loss, scenario.seed, round_))
     states[rounds] = fleet.states
     reference = states[:-1, 0].copy()
@@ -59,10 +66,10 @@ def simulate(
     return Outcome(scenario, states, active, reference, poses)
 
 
-def graphs_of(scenario: Scenario) -> Source:
-    """Return the scenario's graphs. Where robots move, that takes a simulation."""
+def graphs_of(scenario: Scenario, signed: bool = False, outcome: Outcome | None = None) -> Source:
+    """Return the scenario's graphs. Where robots move, that takes a simulation's ``outcome``."""
     if scenario.formation and scenario.topology.live:
-        return _from_poses(scenario, simulate(scenario).poses)
+        return _from_poses(scenario, (outcome or simulate(scenario, signed=signed)).poses)
     return open_source(scenario)
 
 

@@ -47,18 +47,27 @@ class Block:
 
     def step(self, graph: Graph, claimed: Ints = _NONE) -> Bools:
         """Add a round. ``claimed`` are links of the graph that count whatever their sender is."""
-        counted = graph.receivers[claimed]
-        fresh = graph
-        if self._last is not None:
-            # Worked out only now, since most blocks have one round.
-            before, claims = self._last
-            used = self.active[before.senders]
-            used[claims] = True
-            known = [before.keys[used], graph.keys[claimed]]
-            self._counted = np.unique(np.concatenate([self._counted, *known]))
+        self._settle()
+        counted, fresh = graph.receivers[claimed], graph
+        if len(self._counted):
+            self._counted = np.unique(np.concatenate([self._counted, graph.keys[claimed]]))
             counted = self._counted >> 32
             fresh = graph.select(~np.isin(graph.keys, self._counted, assume_unique=True))
         needs = self._threshold - np.bincount(counted, minlength=graph.size)
         self.active = percolate(fresh, self.active, self._candidates, needs)
         self._last = (graph, claimed)
         return self.active
+
+    def recast(self, seeds: Bools, candidates: Bools, turned: Bools) -> None:
+        """Go on with other seeds and candidates. Those in ``turned`` forget what they heard."""
+        self._settle()
+        self._counted = self._counted[~turned[self._counted >> 32]]
+        self.active, self._candidates = seeds | self.active & candidates, candidates
+
+    def _settle(self) -> None:
+        """Count the last round's links. That waits until now, since most blocks have one round."""
+        if self._last is not None:
+            (graph, claimed), self._last = self._last, None
+            used = self.active[graph.senders]
+            used[claimed] = True
+            self._counted = np.unique(np.concatenate([self._counted, graph.keys[used]]))

@@ -1,6 +1,7 @@
 """What to change so that every normal follower is guaranteed."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -16,10 +17,11 @@ MAX_NEW_LINKS = 100
 Link = tuple[int, int, int]  # the graph's round, the sender and the receiver
 
 
-def covers(roles: Roles, graphs: Iterable[Graph], wanted: Bools) -> bool:
-    """Tell whether each of ``wanted`` is guaranteed in at least one of the graphs."""
-    for active in roles.activations("guaranteed", graphs):
-        wanted = wanted & ~active
+def covers(roles: Roles, graphs: Iterable[Graph], since: int = 0, dragged: bool = True) -> bool:
+    """Tell whether each normal follower is guaranteed in some round from ``since`` on."""
+    wanted = roles.followers
+    for members in islice(roles.members("guaranteed", graphs, dragged), since, None):
+        wanted = wanted & ~members
         if not wanted.any():
             return True
     return False
@@ -32,16 +34,17 @@ def with_links(graph: Graph, links: Iterable[Link]) -> Graph:
 
 def links_to_add(
     roles: Roles,
+    threshold: int,
     graphs: Mapping[int, Graph],
     wanted: Bools,
     distances: Callable[[int, int], Floats | None],
 ) -> list[Link] | None:
-    """Return links that guarantee ``wanted``, or None if no short list does.
+    """Return links with which percolation reaches ``wanted``, or None if no short list does.
 
     It is greedy: the follower that lacks least is linked to its nearest trusted robots, and so on.
     No link of the result can be left out, but a shorter list may exist.
     """
-    threshold, seeds = roles.settings.threshold, roles.leaders & ~roles.adversaries
+    seeds = roles.leaders & ~roles.adversaries
     if seeds.sum() < threshold:
         return None
 

@@ -1,46 +1,126 @@
-"""Which followers the graphs let converge: the sets of the paper's Proposition 1, and ours."""
+"""Which followers the graphs let converge, by the theorem of the algorithm that they run."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Ints
-from bpmsr_ros.protocol.settings import Settings
+from bpmsr_ros.protocol.algorithms.base import Algorithm
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.percolation import Block, percolate
 
 SETS = ("guaranteed", "possible", "guaranteed_any_adversary")
+#: Links that are kept between passes over the rounds. Graphs beyond them are made again.
+_KEPT_LINKS = 5_000_000
+
+
+class Graphs:
+    """The graphs of some rounds, which can be gone through more than once."""
+
+    def __init__(self, graph: Callable[[int], Graph], rounds: range) -> None:
+        self._make, self._rounds = graph, rounds
+        self._kept: dict[int, Graph] = {}
+        self._links, self._spare = 0, -1
+
+    def __iter__(self) -> Iterator[Graph]:
+        for round_ in self._rounds:
+            if round_ not in self._kept:
+                self._kept[round_] = graph = self._make(round_)
+                self._links += len(graph.senders) + graph.size + 100
+                if self._links > _KEPT_LINKS:
+                    # Only the latest of the rest, for passes that go side by side.
+                    self._kept.pop(self._spare, None)
+                    self._spare = round_
+            yield self._kept[round_]
 
 
 @dataclass(frozen=True, eq=False)
 class Roles:
     leaders: Bools  # compromised ones included
     adversaries: Bools
-    settings: Settings
+    algorithm: Algorithm
 
     @property
     def followers(self) -> Bools:
         """The normal ones."""
         return ~self.leaders & ~self.adversaries
 
-    def block(self, name: str) -> Block:
-        """Return the percolation that defines one of ``SETS``."""
-        threshold = self.settings.threshold
-        if name == "guaranteed":
-            return Block(self.leaders & ~self.adversaries, self.followers, threshold)
-        if name == "possible":
-            return Block(self.leaders | self.adversaries, self.followers, threshold)
-        # Of 3F+1 in-neighbours that are active before it, at least 2F+1 are normal.
-        return Block(self.leaders, ~self.leaders, threshold + self.settings.max_adversaries)
+    def members(self, name: str, graphs: Iterable[Graph], dragged: bool = True) -> Iterator[Bools]:
+        """Yield for each round who is in one of ``SETS``, with the robots that it starts from.
 
-    def activations(self, name: str, graphs: Iterable[Graph]) -> Iterator[Bools]:
-        """Yield who is active in each round under that percolation, seeds included."""
+        Without ``dragged``, no follower is lost for hearing too many untrusted robots.
+        """
+        algorithm, theorem = self.algorithm, self.algorithm.theorem
+        candidates, outvotes = self.followers, 0
+        if name == "possible":
+            seeds, needs = self.leaders | self.adversaries, algorithm.threshold or None
+        elif name == "guaranteed":
+            seeds, needs = self.leaders & ~self.adversaries, theorem.needs if theorem else None
+            outvotes = theorem.outvotes if theorem else 0
+        else:
+            # The F voices that can be outvoted are taken by whoever is compromised.
+            seeds, needs = self.leaders, theorem.needs_any_adversary if theorem else None
+            candidates = ~self.leaders
+        if needs is None:
+            return self._reachable(seeds, graphs) if name == "possible" else (seeds for _ in graphs)
+        if algorithm.threshold:
+            return self._activated(seeds, candidates, needs, graphs)
+        return self._closed(seeds, candidates, needs, outvotes if dragged else len(seeds), graphs)
+
+    def heard(self, graphs: Iterable[Graph]) -> Iterator[Graph]:
+        """Yield each round's links, with those of earlier rounds that slide along in a window."""
+        recent: deque[Graph] = deque(maxlen=self.algorithm.memory - self.algorithm.block + 1)
+        for graph in graphs:
+            recent.append(graph)
+            yield Graph.union(list(recent))
+
+    def _activated(
+        self, seeds: Bools, candidates: Bools, needs: int, graphs: Iterable[Graph]
+    ) -> Iterator[Bools]:
+        """Where only active robots speak, each round or block stands alone: Proposition 1."""
         for round_, graph in enumerate(graphs):
-            if round_ % self.settings.block == 0:
-                block = self.block(name)
+            if round_ % self.algorithm.block == 0:
+                block = Block(seeds, candidates, needs)
             yield block.step(graph)
+
+    def _closed(
+        self, seeds: Bools, candidates: Bools, needs: int, outvotes: int, graphs: Iterable[Graph]
+    ) -> Iterator[Bools]:
+        """Where all speak: the largest group that the seeds reach and the rest cannot drag."""
+        while True:
+            reached = _spread(seeds, candidates, needs, lambda: self.heard(graphs))
+            lost = _spread(~reached, reached & ~seeds, outvotes + 1, lambda: self.heard(graphs))
+            if not (lost & reached).any():
+                break
+            candidates = ~lost
+        for graph in self.heard(graphs):
+            yield seeds | reached & (graph.count_heard(reached) >= needs)
+
+    def _reachable(self, seeds: Bools, graphs: Iterable[Graph]) -> Iterator[Bools]:
+        """Where all speak: those to whom a chain of updates can carry a value from the seeds."""
+
+        def moving() -> Iterator[Graph]:
+            for graph in self.heard(graphs):
+                enough = np.diff(graph.offsets) >= self.algorithm.moves_on
+                yield graph.select(enough[graph.receivers])
+
+        reached = _spread(seeds, self.followers, 1, moving)
+        for graph in moving():
+            yield seeds | reached & (graph.count_heard(reached) > 0)
+
+
+def _spread(
+    seeds: Bools, candidates: Bools, needs: int, graphs: Callable[[], Iterable[Graph]]
+) -> Bools:
+    """Percolate through the graphs, again and again, with no one ever dropping out."""
+    while True:
+        before = seeds
+        for graph in graphs():
+            seeds = percolate(graph, seeds, candidates, needs)
+        if (seeds == before).all():
+            return seeds
 
 
 @dataclass(frozen=True)
@@ -57,58 +137,71 @@ class Locality:
 
     def __init__(self, roles: Roles) -> None:
         self._roles = roles
-        self._can_break = roles.adversaries.sum() > roles.settings.max_adversaries
-        self._recent: deque[Graph] = deque(maxlen=roles.settings.memory)
+        self._can_break = roles.adversaries.sum() > roles.algorithm.max_adversaries
+        self._recent: deque[Graph] = deque(maxlen=roles.algorithm.memory)
 
     def breach(self, round_: int, graph: Graph) -> Breach | None:
         """Take the next round's graph, and return the first robot for which it breaks."""
         if not self._can_break:
             return None
-        adversaries, settings = self._roles.adversaries, self._roles.settings
+        adversaries, algorithm = self._roles.adversaries, self._roles.algorithm
         self._recent.append(graph.select(adversaries[graph.senders]))
-        lies = Graph.union(list(self._recent)[settings.oldest(round_) - round_ - 1 :])
-        over = np.flatnonzero((np.diff(lies.offsets) > settings.max_adversaries) & ~adversaries)
+        lies = Graph.union(list(self._recent)[algorithm.oldest(round_) - round_ - 1 :])
+        over = np.flatnonzero((np.diff(lies.offsets) > algorithm.max_adversaries) & ~adversaries)
         if not len(over):
             return None
         return Breach(round_, int(over[0]), lies.in_neighbors(int(over[0])).tolist())
 
 
-@dataclass
 class Survey:
-    """The sets over many rounds, gathered one graph at a time."""
+    """The sets over many rounds. ``graphs`` is gone through more than once.
 
-    roles: Roles
-    rounds: int = 0
-    breach: Breach | None = None
-    #: For each of ``SETS``, in how many rounds each normal follower is in it.
-    counts: dict[str, Ints] = field(init=False)
-    #: The most trusted robots that each robot hears in one round. Trusted are the normal leaders
-    #: and the followers that are guaranteed in that round.
-    trusted_heard: Ints = field(init=False)
-    #: For each round, how much of what they need the followers hear. More is nearer to enough.
-    support: list[int] = field(default_factory=list)
+    A follower that is in a guaranteed set only before round ``since`` does not count as a member.
+    """
 
-    def __post_init__(self) -> None:
-        self.trusted_heard = np.zeros(len(self.roles.leaders), dtype=np.int64)
-        self.counts = {name: self.trusted_heard.copy() for name in SETS}
-        self._locality = Locality(self.roles)
+    def __init__(
+        self,
+        roles: Roles,
+        graphs: Iterable[Graph],
+        since: int = 0,
+        on_round: Callable[[int, Graph], None] = lambda *_: None,
+    ) -> None:
+        self.roles, self.since, self.rounds = roles, since, 0
+        self.breach: Breach | None = None
+        nothing = np.zeros(len(roles.leaders), dtype=np.int64)
+        #: For each of ``SETS``, in how many rounds each normal follower is in it, and last when.
+        self.counts: dict[str, Ints] = {name: nothing.copy() for name in SETS}
+        self.last: dict[str, Ints] = {name: np.full_like(nothing, -1) for name in SETS}
+        #: The most trusted robots, and the most others, that each robot hears at once. Trusted are
+        #: the normal leaders and the guaranteed followers: where they activate, of that round.
+        self.trusted_heard, self.others_heard = nothing.copy(), nothing.copy()
+        #: For each round, how much of what they need the followers hear. More is nearer to enough.
+        self.support: list[int] = []
 
-    def add(self, graph: Graph) -> None:
-        if self.rounds % self.roles.settings.block == 0:
-            self._blocks = {name: self.roles.block(name) for name in SETS}
-        for name, block in self._blocks.items():
-            self.counts[name] += block.step(graph) & self.roles.followers
-        trusted = self._blocks["guaranteed"].active
-        heard = graph.count_heard(trusted)
-        self.trusted_heard = np.maximum(self.trusted_heard, heard)
-        useful = np.minimum(heard[self.roles.followers], self.roles.settings.threshold)
-        self.support.append(int(useful.sum()))
-        self.breach = self.breach or self._locality.breach(self.rounds, graph)
-        self.rounds += 1
+        locality, theorem, followers = Locality(roles), roles.algorithm.theorem, roles.followers
+        sets = [roles.members(name, graphs) for name in SETS]
+        group = None
+        if not roles.algorithm.threshold:
+            group = np.zeros_like(followers)
+            for inside in roles.members("guaranteed", graphs):
+                group |= inside
+        for graph, heard, *members in zip(graphs, roles.heard(graphs), *sets, strict=True):
+            for name, inside in zip(SETS, members, strict=True):
+                self.counts[name] += inside & followers
+                self.last[name][inside & followers] = self.rounds
+            trusted = heard.count_heard(members[0] if group is None else group)
+            self.trusted_heard = np.maximum(self.trusted_heard, trusted)
+            self.others_heard = np.maximum(self.others_heard, np.diff(heard.offsets) - trusted)
+            useful = np.minimum(trusted[followers], theorem.needs if theorem else 0)
+            self.support.append(int(useful.sum()))
+            self.breach = self.breach or locality.breach(self.rounds, graph)
+            on_round(self.rounds, graph)
+            self.rounds += 1
 
     def members(self) -> dict[str, Bools]:
         """Return the three sets, and ``never``."""
-        sets = {name: counts > 0 for name, counts in self.counts.items()}
+        sets = {name: last >= self.since for name, last in self.last.items()}
+        sets["possible"] = self.last["possible"] >= 0
         return sets | {"never": self.roles.followers & ~sets["possible"]}
 
 

@@ -16,11 +16,11 @@ _QUIET = 50
 
 def describe(breach: Breach, names: Sequence[str], roles: Roles) -> str:
     liars = ", ".join(names[place] for place in breach.adversaries[:8])
-    window = ", counting its window" if roles.settings.memory > 1 else ""
+    window = ", counting its window" if roles.algorithm.memory > 1 else ""
     return (
-        f"the adversaries are not {roles.settings.max_adversaries}-local: in round {breach.round}, "
-        f"{names[breach.robot]} hears {len(breach.adversaries)} of them ({liars}){window}, "
-        "so no guarantee holds"
+        f"the adversaries are not {roles.algorithm.max_adversaries}-local: in round "
+        f"{breach.round}, {names[breach.robot]} hears {len(breach.adversaries)} of them "
+        f"({liars}){window}, so no guarantee holds"
     )
 
 

@@ -26,7 +26,7 @@ def kinds(analysis):
     return {(finding.robot, finding.kind) for finding in analysis.audit.findings}
 
 
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 @pytest.mark.parametrize(("algorithm", "window"), VARIANTS)
 def test_no_normal_robot_is_accused_under_loss_with_a_fifth_of_the_bag_deleted(
     attack, algorithm, window

@@ -57,7 +57,7 @@ def test_each_case_gives_its_expected_csv_and_so_does_its_bag(case, request, bpm
 )
 def test_one_seed_gives_one_result_offline_and_on_ros(algorithm, window, bpmsr):
     """Each follower has a liar of its own, so that one run holds every attack."""
-    attacks = [attack for attack in ATTACKS if attack != "impersonate"]
+    attacks = [attack for attack in ATTACKS.built_in if attack != "impersonate"]
     followers = list(range(11, 11 + len(attacks)))
     liars = {
         30 + n: {"attack": a, "value": 7, "lag": 2, "count": 30, "activation": "random"}

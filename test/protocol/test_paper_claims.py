@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bpmsr_ros.protocol.attacks import ATTACKS
+from bpmsr_ros.topology.percolation import percolate
 from support import paper
 from support.fleets import VARIANTS, play, random_scenario
 
@@ -22,13 +23,13 @@ def leaves_range(scenario, states):
     # A value in a window is some rounds old, so the range is that of all the states so far.
     low = np.minimum.accumulate(normal.min(axis=1))[:-1, None]
     high = np.maximum.accumulate(normal.max(axis=1))[:-1, None]
-    if scenario.settings.memory == 1:
+    if scenario.settings.algorithm.memory == 1:
         low, high = normal.min(axis=1)[:-1, None], normal.max(axis=1)[:-1, None]
     followers = states[1:, scenario.is_normal_follower]
     return bool(((followers < low) | (followers > high)).any())
 
 
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 @pytest.mark.parametrize(("algorithm", "window"), SAFE)
 def test_theorem_1_states_stay_in_the_normal_robots_range(attack, algorithm, window):
     for seed in range(6):
@@ -46,7 +47,7 @@ def test_that_range_check_fails_for_linear_consensus_and_for_unsigned_impersonat
         assert any(leaves_range(scenario, play(scenario).states) for scenario in scenarios)
 
 
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 @pytest.mark.parametrize("window", [1, 2])
 def test_theorem_1_followers_that_are_active_again_and_again_converge(attack, window):
     checked = 0
@@ -63,11 +64,14 @@ def test_theorem_1_followers_that_are_active_again_and_again_converge(attack, wi
     assert checked
 
 
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 def test_proposition_1_the_active_set_lies_between_the_subset_and_the_superset(attack):
     for seed in range(12):
         scenario = random_scenario(seed, attack, rounds=3)
-        run, r = play(scenario, random.Random(seed), signed=True), scenario.settings.threshold
+        run, r = (
+            play(scenario, random.Random(seed), signed=True),
+            scenario.settings.algorithm.threshold,
+        )
         followers = places(scenario.is_normal_follower)
         for round_, graph in enumerate(scenario.topology.graphs):
             hears = paper.in_neighbors(graph)
@@ -87,7 +91,9 @@ def test_one_activation_message_a_round_gives_the_set_of_f_iterations():
         run, graphs = play(scenario, random.Random(seed)), scenario.topology.graphs
         for round_ in range(3):
             hears = paper.in_neighbors(graphs[round_ % len(graphs)].with_loss(0.3, seed, round_))
-            expected = paper.iterate(hears, places(scenario.is_leader), scenario.settings.threshold)
+            expected = paper.iterate(
+                hears, places(scenario.is_leader), scenario.settings.algorithm.threshold
+            )
             assert places(run.active[round_]) == expected, seed
             sizes.add(len(expected) - len(scenario.leaders))
         sent = [(m.sender, m.round) for _, m in run.log if type(m).__name__ == "Activation"]
@@ -103,7 +109,7 @@ def test_the_order_of_arrival_changes_no_bit(algorithm, window):
         np.testing.assert_array_equal(first.states, second.states)
 
 
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 def test_certified_is_exact_and_reaches_every_guaranteed_follower_at_once(attack):
     for seed in range(10):
         scenario = random_scenario(seed, attack, algorithm="certified", rounds=3)
@@ -111,5 +117,10 @@ def test_certified_is_exact_and_reaches_every_guaranteed_follower_at_once(attack
         for round_, graph in enumerate(scenario.topology.graphs):
             took = run.active[round_] & scenario.is_normal_follower
             assert (run.states[round_ + 1, took] == run.states[round_, 0]).all()
-            guaranteed = scenario.roles.block("guaranteed").step(graph)
+            guaranteed = percolate(
+                graph,
+                scenario.is_normal_leader,
+                scenario.is_normal_follower,
+                2 * scenario.settings.max_adversaries + 1,
+            )
             assert run.active[round_, guaranteed].all()

@@ -1,20 +1,23 @@
 import math
 import pickle
+from dataclasses import replace
 
 import pytest
 
+from bpmsr_ros.protocol.algorithms import ALGORITHMS
+from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean
 from bpmsr_ros.protocol.messages import OPERATOR, Activation, Neighbors, State
 from bpmsr_ros.protocol.nearby import LINGER, Nearby
 from bpmsr_ros.protocol.reference import RandomSteps, Steps, Waypoints
 from bpmsr_ros.protocol.robot import Follower, Leader
-from bpmsr_ros.protocol.rules import trimmed_mean
 from bpmsr_ros.protocol.settings import RoundClock, Settings
 
-FLEET = {"me", "a", "b", "c", "d"}
+FLEET = {name: place for place, name in enumerate(["me", "a", "b", "c", "d"])}
 
 
-def follower(hears_all=True, **settings):
-    robot = Follower("me", Settings(1, **settings), (0.0,), FLEET, hears_all=hears_all)
+def follower(hears_all=True, algorithm="bp-msr", window=1, dimension=1):
+    rule = replace(ALGORITHMS.built_in[algorithm], max_adversaries=1, window=window)
+    robot = Follower("me", Settings(rule, dimension), (0.0,), FLEET, hears_all=hears_all)
     robot.begin(0)
     return robot
 

@@ -1,17 +1,16 @@
 import numpy as np
 import pytest
 
+from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean, trimmed_means
 from bpmsr_ros.protocol.attacks import ATTACKS
-from bpmsr_ros.protocol.rules import trimmed_mean
 from bpmsr_ros.scenario.load import load_scenario
-from bpmsr_ros.simulation.means import trimmed_means
 from bpmsr_ros.simulation.run import simulate
 from support.commands import CASES, ROOT, assert_rows, robots, write_scenario
 from support.fleets import VARIANTS, play, random_scenario, small
 
 
 @pytest.mark.parametrize("loss", [0.0, 0.2, 0.6])
-@pytest.mark.parametrize("attack", ATTACKS)
+@pytest.mark.parametrize("attack", ATTACKS.built_in)
 @pytest.mark.parametrize(("algorithm", "window"), VARIANTS)
 def test_the_simulator_equals_the_state_machines_to_the_bit(algorithm, window, attack, loss):
     for seed in range(4):

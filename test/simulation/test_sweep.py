@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from bpmsr_ros import load_scenario, simulate
-from bpmsr_ros.simulation.sweep import cell, interval
+from bpmsr_ros.results.metrics import interval
+from bpmsr_ros.simulation.sweep_folder import cell
 from support.commands import BPMSR, LIMIT, wait_for
 
 SWEEP = ["sweep", "disk25", "--rounds", "20", "--vary", "radius=3:5:1", "--seeds", "3"]

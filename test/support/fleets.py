@@ -104,7 +104,12 @@ def play(scenario, rng=None, drop=0.0, signed=False):
     Returns states, active, and ``log``: each message that was sent, with its true sender.
     """
     names, source, log = scenario.names, open_source(scenario), []
-    fleet = {name: scenario.robot(name, life=7) for name in names}
+    fleet = {
+        name: scenario.adversary(name)
+        if name in scenario.adversaries
+        else scenario.honest_robot(name, life=7)
+        for name in names
+    }
     liars = [robot for robot in fleet.values() if isinstance(robot, Adversary)]
     states = np.full((scenario.rounds + 1, *scenario.initial.shape), np.nan)
     active = np.zeros((scenario.rounds, len(names)), dtype=bool)
@@ -144,6 +149,9 @@ def play(scenario, rng=None, drop=0.0, signed=False):
                 active[round_, place] = result.active
                 for liar in liars:
                     assert liar.receive(estimate) == []
+        for estimate in filter(None, [liar.estimate() for liar in liars if liar.attack.pauses]):
+            for liar in liars:
+                assert liar.receive(estimate) == []
     return SimpleNamespace(states=states, active=active, log=log)
 
 
@@ -154,7 +162,23 @@ def record(path, scenario, log, keys=None, delete=0.0, seed=0, describe=True):
     speakers = (*scenario.names, OPERATOR)
     rings = {n: keys and read_keyring(keys, scenario.names, RUN, n) for n in speakers}
     roster = rings[OPERATOR].roster.digest if keys else ""
-    hellos = [(n, Status(n, -1, RUN, scenario.digest, roster, True, 0.0, 0.0)) for n in speakers]
+    hellos = [
+        (
+            n,
+            Status(
+                n,
+                -1,
+                RUN,
+                scenario.digest,
+                roster,
+                True,
+                0.0,
+                0.0,
+                scenario.settings.algorithm.fingerprint,
+            ),
+        )
+        for n in speakers
+    ]
     hellos.append((OPERATOR, Start(OPERATOR, 0, RUN, 1.0)))
     with BagWriter(path) as writer:
         if describe:

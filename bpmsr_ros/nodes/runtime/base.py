@@ -13,11 +13,13 @@ from bpmsr_ros.scenario.document import Document
 from bpmsr_ros.scenario.fields import Field
 from bpmsr_ros.scenario.load import change, load_scenario, parse_changes
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.plugins import load_plugins
 
 
 @lru_cache(maxsize=1)
-def _shared_scenario(path: str, overrides: tuple[str, ...]) -> Scenario:
+def _shared_scenario(path: str, overrides: tuple[str, ...], plugins: tuple[str, ...]) -> Scenario:
     """The nodes of one process read it once."""
+    load_plugins(plugins)
     return load_scenario(path, parse_changes(overrides))
 
 
@@ -75,14 +77,14 @@ class ScenarioNode(SteadyNode):
     def __init__(self, node_name: str, **options: Any) -> None:
         super().__init__(node_name, **options)
         path = self.setting("scenario", "", "Scenario file, or a shipped scenario's name")
-        overrides = self.setting("overrides", None, "KEY=VALUE changes to the scenario")
-        words = overrides.elements("a list of KEY=VALUE words") if overrides else []
-        scenario = _shared_scenario(path.text("a scenario"), tuple(word.text() for word in words))
+        overrides = self._words("overrides", "KEY=VALUE changes to the scenario")
+        plugins = self._words("plugins", "Python files or modules with algorithms and attacks")
+        scenario = _shared_scenario(path.text("a scenario"), overrides, plugins)
         settings, changes = scenario.settings, {}
         for key, value, meaning in (
             ("max_adversaries", settings.max_adversaries, "F: the most liars that a robot hears"),
-            ("algorithm", settings.algorithm, "The followers' algorithm"),
-            ("window", settings.window, "Rounds over which values accumulate"),
+            ("algorithm", settings.algorithm.name, "The followers' algorithm"),
+            ("window", settings.algorithm.window, "Rounds over which values accumulate"),
             ("period", scenario.period, "Seconds a round"),
         ):
             given = self.setting(key, value, f"{meaning}; by default the scenario's").value
@@ -95,6 +97,11 @@ class ScenarioNode(SteadyNode):
         last = self.get_namespace().rpartition("/")[2]
         robot = self.setting("robot", last, "This robot's name; by default the namespace")
         return robot.name(self.scenario.places)
+
+    def _words(self, name: str, description: str) -> tuple[str, ...]:
+        given = self.setting(name, None, description)
+        words = given.elements(f"a list of {description}") if given else []
+        return tuple(word.text() for word in words)
 
 
 def _keep_the_clock(parameters: list[Any]) -> SetParametersResult:

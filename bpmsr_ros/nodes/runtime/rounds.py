@@ -133,5 +133,6 @@ class RoundNode(ScenarioNode):
             keyring = self.channel.keyring
             digests = self.run, self.scenario.digest, keyring.roster.digest if keyring else ""
             health = self.is_ready(), self.now_ns() / 1e9, self.slowest
-            self.send([Status(self._speaker, round_, *digests, *health)])
+            plugin = self.scenario.settings.algorithm.fingerprint
+            self.send([Status(self._speaker, round_, *digests, *health, plugin)])
             self.slowest = 0.0

@@ -1,8 +1,14 @@
-"""``protocol.rules.trimmed_mean`` for a whole fleet, equal to it to the bit."""
+"""The trimmed mean of the MSR algorithms: for one robot, and its twin for a whole fleet."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats, Ints
+from bpmsr_ros.protocol.algorithms.base import Algorithm
+from bpmsr_ros.protocol.messages import Vector
 
 #: Values handled at a time, so that the work stays in the processor's cache.
 _CHUNK = 32_768
@@ -10,13 +16,52 @@ _CHUNK = 32_768
 _WIDTHS = np.array([8, 16, 24, 32, 48, *(2**power for power in range(6, 22))])
 
 
+@dataclass(frozen=True)
+class Trimming(Algorithm):
+    """An algorithm whose update is the trimmed mean."""
+
+    @property
+    def trim(self) -> int:
+        """Values dropped on each side of one's own."""
+        return self.max_adversaries
+
+    def update(self, sent: Vector, received: Sequence[Vector]) -> Vector:
+        return trimmed_mean(sent, received, self.trim)
+
+    def update_all(
+        self, own: Floats, table: Floats, sources: Ints, starts: Ints, counts: Ints
+    ) -> Floats:
+        return trimmed_means(own, table, sources, starts, counts, self.trim)
+
+    @property
+    def moves_on(self) -> int:
+        return self.trim + 1
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.memory == 1
+
+
+def trimmed_mean(own: Vector, received: Collection[Vector], trim: int) -> Vector:
+    """Drop up to ``trim`` values above one's own and as many below; average the rest with it."""
+    result = []
+    for mine, column in zip(own, zip(own, *received, strict=True), strict=True):
+        values = sorted(column)
+        below = min(trim, bisect_left(values, mine))
+        above = min(trim, len(values) - bisect_right(values, mine))
+        kept = values[below : len(values) - above]
+        # The rule jumps at ties, so the last bit matters: ``sum`` adds differently by version.
+        total = 0.0
+        for value in kept:
+            total += value
+        result.append(min(max(total / len(kept), kept[0]), kept[-1]))
+    return tuple(result)
+
+
 def trimmed_means(
     own: Floats, table: Floats, sources: Ints, starts: Ints, counts: Ints, trim: int
 ) -> Floats:
-    """Update the robots whose states are the rows of ``own``.
-
-    Robot i has received the rows of ``table`` named by ``sources[starts[i]:][:counts[i]]``.
-    """
+    """``trimmed_mean`` of each row of ``own``, as ``Algorithm.update_all`` describes."""
     result = own.copy()
     if not len(sources):
         return result

@@ -1,0 +1,1 @@
+"""What Python callers call. docs/python.md describes it."""
