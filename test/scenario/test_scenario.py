@@ -142,7 +142,7 @@ def test_a_change_leaves_what_an_alias_shares_alone():
         write_scenario(small(adversaries={0: lies, 9: lies})),
         {"adversaries.robot_9.attack": "silent"},
     )
-    assert [attack.kind for attack in scenario.adversaries.values()] == ["sine", "silent"]
+    assert [attack.name for attack in scenario.adversaries.values()] == ["sine", "silent"]
 
 
 def test_the_digest_is_what_recorded_bags_hold():
