@@ -10,7 +10,7 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
-from support.commands import ROOT, wait_for
+from support.commands import ROOT, assert_rows, run_on_time, wait_for
 from support.fleets import play, record
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,3 +63,25 @@ def test_the_example_node_prints_the_estimate():
                 wait_for(lambda: "[0.0, 0.0] (held)" in Path("out").read_text(), "an estimate")
             finally:
                 node.kill()
+
+
+def test_the_plug_in_page_leads_from_an_empty_file_to_a_run_on_ros(bpmsr):
+    page = "docs/plugins.md"
+    Path("mine.py").write_text(blocks(page, "python")[0])
+    Path("mine.yaml").write_text(blocks(page, "yaml")[0])
+    table, error = blocks(page, "text")
+    mine = ["mine.yaml", "--plugin", "mine.py"]
+    failed = bpmsr("simulate", *mine, "--set", "adversaries.10.options={}")
+    assert failed.err.replace(f"{Path.cwd()}/", "") == error
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line)[1:]
+        if words[0] == "run":
+            pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+            run_on_time(words[1], "tries", *words[2:-2])[1].rename(words[-1])
+            continue
+        result = bpmsr(*words)
+        assert result.status == 0, result.err
+        assert words[0] != "compare" or result.out == table
+    assert "Accused: robot_10." in result.out
+    bpmsr("simulate", *mine, "--csv", "offline.csv")
+    assert_rows("live/states.csv", "offline.csv")

@@ -97,8 +97,8 @@ class Check:
                 stuck if never else f"converges only if adversaries send {help_}"
             )
         if others > theorem.outvotes:
-            drag = f"hears {_robots(others, 'untrusted')} and outvotes {theorem.outvotes}"
-            cause = drag if trusted >= theorem.needs else f"{cause}, and {drag}"
+            drag = f"hears {_robots(others, 'untrusted')} and can outvote {theorem.outvotes}"
+            cause = drag if trusted >= theorem.needs else f"{cause}; {drag}"
         return f"{cause}; {stuck}" if never else cause
 
 

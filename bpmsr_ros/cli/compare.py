@@ -17,7 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser, "+")
     inputs.add_signed(parser)
     outputs.add_outputs(parser, "plot")
-    meaning = "separated by commas, NAME:W giving a window; by default ours, and those from --plugin"
+    meaning = (
+        "separated by commas, NAME:W giving a window; by default ours, and those from --plugin"
+    )
     parser.add_argument("--algorithms", metavar="NAMES", help=meaning)
     parser.epilog = "Without --plot or --json, the figure is a new file, SCENARIO-comparison.png."
 

@@ -1,5 +1,8 @@
 """``check`` against a brute-force reading of the paper's definitions."""
 
+import random
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ from bpmsr_ros import check, load_scenario, simulate
 from bpmsr_ros.scenario.load import change
 from support import paper
 from support.commands import robots, write_scenario
-from support.fleets import random_scenario, small
+from support.fleets import VARIANTS, random_scenario, small
 
 
 def places(mask):
@@ -126,3 +129,56 @@ def test_a_recording_reports_in_how_many_rounds(bpmsr, tmp_path):
     path = write_scenario(small(topology={"contacts": "c.csv"}))
     assert bpmsr("check", path, "--json").json["rounds_in_set"]["guaranteed"] == {"robot_4": 2}
     assert "robot_4 (2)" in bpmsr("check", path, "--plot", "graphs.png").out
+
+
+@pytest.mark.parametrize(("algorithm", "window"), VARIANTS)
+def test_check_holds_against_simulate_on_repeating_schedules(algorithm, window):
+    """The guaranteed converge, those that never do stand still, and the links mend it."""
+    seen = Counter()
+    for seed in range(45):
+        attack = ["sine", "constant", "stealthy", "silent", "random", None][seed % 6]
+        scenario = random_scenario(seed, attack, algorithm=algorithm, window=window)
+        rng = random.Random(seed)
+        # Thinned, so that many followers are at the edge of what their algorithm needs.
+        graphs = scenario.document.root["topology"]["graphs"]
+        graphs = [[link for link in graph if rng.random() < 0.4 + seed % 4 / 5] for graph in graphs]
+        run = {"rounds": 150 * window, "tolerance": 0.5, "topology.graphs": graphs}
+        found = check(scenario := change(scenario, run))
+        outcome = simulate(scenario)
+        assert set(found["guaranteed_any_adversary"]) <= set(found["guaranteed"]), seed
+        assert set(found["guaranteed"]) <= set(outcome.converged) & set(found["possible"]), seed
+        moved = simulate(scenario, reference={"steps": {0: [999] * outcome.states.shape[2]}})
+        assert not set(found["never"]) & set(moved.converged), seed
+        seen.update({key: len(found[key]) for key in ("guaranteed", "never", "reasons")})
+        if links := found["links_to_add"]:
+            for link in links:
+                graphs[link["graph"]].append([link["sender"], link["receiver"]])
+            mended = {"topology.graphs": graphs}
+            assert not check(scenario, remedy=False, **mended)["reasons"], seed
+            assert not simulate(scenario, **mended).not_converged, seed
+            seen["mended"] += 1
+    assert min(seen[key] for key in ("guaranteed", "never", "reasons", "mended")) > 1, seen
+
+
+def test_certified_guarantees_exactly_those_that_a_silent_liar_lets_converge():
+    for seed in range(40):
+        scenario = random_scenario(seed, "silent", algorithm="certified", tolerance=0)
+        assert check(scenario, remedy=False)["guaranteed"] == simulate(scenario).converged
+
+
+def test_each_algorithm_is_judged_by_its_own_theorem(bpmsr):
+    result = bpmsr("check", "paper_comparison", "--algorithm", "w-msr", "--plot", "sets.png")
+    assert "hears 4 untrusted robots and can outvote 1" in result.out
+    assert check("paper_comparison", algorithm="w-msr")["guaranteed"] == []
+    assert "no added link can help" in check("paper_comparison", algorithm="linear")["remarks"][0]
+    assert check(small(algorithm="w-msr"))["guaranteed"] == robots(4, 5)
+    found = check("disk25", algorithm="certified", seed=1)
+    assert (len(found["guaranteed"]), found["never"]) == (20, [])
+
+
+def test_an_unsigned_impersonation_voids_the_guarantee(bpmsr):
+    result = bpmsr("check", "impersonate", "--json")
+    assert not result.json["assumptions_hold"] and "no guarantee holds without keys" in result.err
+    assert "But no guarantee holds" in bpmsr("check", "impersonate").out
+    result = bpmsr("check", "impersonate", "--signed", "--json")
+    assert result.json["assumptions_hold"] and not result.err

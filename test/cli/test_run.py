@@ -23,6 +23,7 @@ from support.commands import (
     write_scenario,
 )
 from support.fleets import small
+from support.plugins import plugin
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
 
@@ -191,3 +192,43 @@ def test_a_node_that_dies_is_reported_by_name_and_the_bag_can_be_read(victim, bp
     last = log.read_text().splitlines()[-1]
     assert victim in last and "died" in last and "SIGKILL" in last
     assert bpmsr("analyze", "out/bag", "--json").json["rounds"] > 0
+
+
+def test_a_plug_in_that_restates_linear_and_constant_gives_the_built_in_result(bpmsr):
+    lies = {"attack": "constant", "value": 70}
+    built_in = write_scenario(small(algorithm="linear", adversaries={0: lies}), "built_in.yaml")
+    own = small(algorithm="mean", adversaries={0: {"attack": "fixed", "options": {"value": 70}}})
+    expected = bpmsr("simulate", built_in, "--csv", "expected.csv", "--json").json
+    words = ["--plugin", plugin(), "--processes", 2]
+    result, out = run_on_time(write_scenario(own), "out", *words, "--csv", "run.csv")
+    found = bpmsr("analyze", out, "--plugin", "mine.py", "--json", "--csv", "bag.csv").json
+    for summary, table in ((result.json, "run.csv"), (found, "bag.csv")):
+        assert_rows(table, "expected.csv")
+        assert summary["left_safe_range"] == expected["left_safe_range"]
+    assert (found["accused"], found["notices"]) == ([], [])
+    assert found["unverifiable_rounds"]["robot_4"] == 0
+
+
+def test_own_rules_and_attacks_that_begin_and_end_give_one_result_offline_and_on_ros(bpmsr):
+    liars = {
+        0: {"attack": "fickle", "begin": 2},
+        1: {"attack": "sine", "amplitude": 9, "period": 7, "begin": 3, "end": 8},
+        6: {"attack": "stealthy", "begin": 5, "end": 11},
+    }
+    path = write_scenario(small(algorithm="first", adversaries=liars, rounds=16))
+    bpmsr("simulate", path, "--plugin", plugin(), "--csv", "expected.csv")
+    run_on_time(path, "out", "--plugin", "mine.py", "--processes", 2, "--csv", "run.csv")
+    assert_rows("run.csv", "expected.csv")
+
+
+def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once():
+    rule = "def rule(own, received, most):\n    return received[0] if own[0] > 0 else 1 / 0\n"
+    words = ["--plugin", plugin(f'@bp.algorithm("mine")\n{rule}'), "--processes", 1]
+    result = call(
+        *BPMSR, "run", write_scenario(small(algorithm="mine")), *words, "--json", "--csv", "run.csv"
+    )
+    assert result.err.count("mine.py:4: algorithm 'mine' raised ZeroDivisionError") == 1
+    assert "failed on robot_4" in result.err and "Traceback" not in result.err
+    assert (result.json["converged"], result.json["not_converged"]) == (robots(5), robots(4))
+    rows = Path("run.csv").read_text().splitlines()
+    assert {row.split(",")[3] for row in rows if "robot_4" in row} == {"-40.0"}

@@ -14,6 +14,7 @@ from bpmsr_ros.nodes.runtime.environment import own_domain
 from support.commands import LIMIT, ROOT, call, processes_with, robots, wait_for, write_scenario
 from support.fleets import small
 from support.gazebo import ISOLATED, needs_fortress
+from support.plugins import plugin
 
 # The checkout's launch/ folder imports as a package, so it is launch_ros that tells.
 pytestmark = pytest.mark.skipif(
@@ -104,6 +105,7 @@ def test_a_moving_fleet_runs_in_shared_processes_with_keys(launch, bpmsr):
         (["robot.launch.py", "scenario:=field", "robot:=5"], "unsigned:=true"),
         (["robot.launch.py", "scenario:=field", "robot:=55", "unsigned:=true"], "not in the fleet"),
         (["robot.launch.py", "scenario:=field", "robot:=5", "keys:=."], "roster.yaml"),
+        (["fleet.launch.py", "plugins:=nowhere.py"], "nowhere.py: no such file"),
         (["replay.launch.py"], "give bag:=DIR"),
     ],
 )
@@ -134,6 +136,21 @@ def test_robots_that_are_launched_one_by_one_need_no_central_node(launch, bpmsr)
         logs.append(stack.enter_context(launched(*robot, "robot:=1", "record:=true", "out:=bag")))
         wait_for(converged, "the followers")
     assert not [log for log in logs if "Traceback" in log.read_text()]
+
+
+def test_plug_ins_reach_a_fleet_and_a_single_robot(launch, bpmsr):
+    own = small(algorithm="trimmed", adversaries={0: {"attack": "fixed", "options": {"value": 70}}})
+    words = [f"scenario:={write_scenario(own)}", f"plugins:={plugin(name='my rules.py')}"]
+    result = call(*launch, "fleet.launch.py", *words, "record:=true", "out:=bag")
+    assert "converged: robot_4, robot_5; not converged: none" in result.out, result.out
+    found = bpmsr("analyze", "bag", "--plugin", "my rules.py", "--json").json
+    assert (found["algorithm"], found["accused"], found["notices"]) == ("trimmed", [], [])
+
+    alone = ["robot:=4", "unsigned:=true", "record:=true", "out:=alone"]
+    with launched(*launch, "robot.launch.py", *words, *alone):
+        wait_for(
+            lambda: '"algorithm": "trimmed"' in bpmsr("analyze", "alone", "--json").out, "a round"
+        )
 
 
 def test_replay_feeds_live_nodes_from_the_player(launch, shared, bpmsr):

@@ -54,3 +54,13 @@ def test_the_page_leads_with_the_verdict_and_its_slider_moves_the_graph(bpmsr, t
     assert lines[1] == "3 of 6 followers converged. Accused: robot_0."
     assert "a name that anyone could have used" in seen["text"]
     assert re.search(r"robot_6\tguaranteed in 50 rounds\tno\tyes\t.*16 rounds", seen["text"])
+
+
+@pytest.mark.parametrize("scenario", ["paper_comparison", "formation", "impersonate"])
+def test_a_simulation_has_a_page_too(scenario, bpmsr):
+    assert bpmsr("simulate", scenario, "--rounds", 40, "--report", "page.html").status == 0
+    page = Path("page.html").read_text()
+    assert "followers converged" in page and page.count("data:image/png") >= 2
+    assert "audit" not in page and "shown to have lied" not in page
+    assert ("no guarantee holds" in page) == (scenario == "impersonate")
+    assert len(json.loads(re.search("const graph = (.*);", page)[1])["frames"]) == 40
