@@ -51,7 +51,7 @@ class Controller:
             twists[:, 0] = np.maximum(forward, 0) * np.cos(off) ** 2
             twists[:, 1] = 0
         # Whatever came of that, slow down until the rule holds for everything.
-        approach = (towards * rotate(twists, headings)[:, None]).sum(axis=2)
+        approach = (towards * rotate(twists[:, :2], headings)[:, None]).sum(axis=2)
         share = np.where(approach > allowed + 1e-9, allowed / np.maximum(approach, 1e-9), 1)
         twists[:, :2] *= share.min(axis=1, keepdims=True)
         return twists

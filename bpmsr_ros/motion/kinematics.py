@@ -1,4 +1,8 @@
-"""How a base moves. A pose is x, y and heading; a twist is forward, leftward and turning speed."""
+"""How a base moves.
+
+A pose is x, y and heading; a twist is forward, leftward and turning speed. For a robot that flies,
+each has a fourth number: z, and the upward speed.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.neighbors import closest_pair, lengths
 from bpmsr_ros.motion.obstacles import Obstacle, clearance
 
 #: Seconds from one command to the next.
@@ -22,35 +27,64 @@ class Drive:
     radius: float = 0.2  # metres
 
 
+def linear(poses: Floats) -> Floats:
+    """Return the positions in poses, or the velocities in twists: all but the angle."""
+    return poses[..., [0, 1, 3][: poses.shape[-1] - 1]]
+
+
+def joined(vectors: Floats, angles: Floats) -> Floats:
+    """Undo ``linear``."""
+    return np.concatenate([vectors[..., :2], angles[..., None], vectors[..., 2:]], axis=-1)
+
+
+def wrapped(angles: Floats) -> Floats:
+    """Return the same directions, between -pi and pi."""
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
+
+
 def rotate(vectors: Floats, angles: Floats) -> Floats:
+    """Turn vectors of two or three coordinates about the vertical."""
     cos, sin, x, y = np.cos(angles), np.sin(angles), vectors[..., 0], vectors[..., 1]
-    return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
+    along = cos * x - sin * y
+    turned = np.empty((*np.shape(along), vectors.shape[-1]))
+    turned[..., 0], turned[..., 1], turned[..., 2:] = along, sin * x + cos * y, vectors[..., 2:]
+    return turned
+
+
+def placed(offsets: Floats, states: Floats) -> Floats:
+    """Return the places at ``offsets`` from ``states``: a centre, and then perhaps a yaw."""
+    size = offsets.shape[-1]
+    turned = rotate(offsets, states[..., size]) if states.shape[-1] > size else offsets
+    return np.asarray(states[..., :size] + turned)
 
 
 def compose(origins: Floats, poses: Floats) -> Floats:
     """Return in the world the ``poses`` that are given relative to ``origins``."""
     world = origins + poses
-    world[..., :2] = origins[..., :2] + rotate(poses, origins[..., 2])
+    world[..., :2] = origins[..., :2] + rotate(poses[..., :2], origins[..., 2])
     return world
 
 
 def relative(origins: Floats, poses: Floats) -> Floats:
     """Undo ``compose``."""
     local = poses - origins
-    local[..., :2] = rotate(local, -origins[..., 2])
+    local[..., :2] = rotate(local[..., :2], -origins[..., 2])
     return local
 
 
-def pose_of(odometry: Any) -> Floats:
-    """Return the planar pose in an Odometry message of rclpy or of rosbags."""
-    point, q = odometry.pose.pose.position, odometry.pose.pose.orientation
-    heading = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-    return np.array([point.x, point.y, heading])
+def yaw_of(q: Any) -> float:
+    """Return the angle by which a Quaternion message turns about the vertical."""
+    return math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
+
+
+def pose_of(odometry: Any, flies: bool = False) -> Floats:
+    """Return the pose in an Odometry message of rclpy or of rosbags."""
+    point, heading = odometry.pose.pose.position, yaw_of(odometry.pose.pose.orientation)
+    return np.array([point.x, point.y, heading, point.z][: 3 + flies])
 
 
 def capped(vectors: Floats, limit: float) -> Floats:
-    length = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.asarray(vectors * (limit / np.maximum(length, limit)))
+    return np.asarray(vectors * (limit / np.maximum(lengths(vectors), limit))[..., None])
 
 
 def advance(
@@ -58,22 +92,16 @@ def advance(
 ) -> Floats:
     """Move every robot within the base's limits. One that would enter an obstacle only turns."""
     turn = np.clip(twists[:, 2], -drive.max_turn_rate, drive.max_turn_rate) * seconds
-    velocity = capped(twists[:, :2] * [1, drive.holonomic], drive.max_speed)
-    points = poses[:, :2] + rotate(velocity, poses[:, 2] + turn / 2) * seconds
+    before, velocity = linear(poses), linear(twists)
+    velocity[:, 1:] *= drive.holonomic
+    points = before + rotate(capped(velocity, drive.max_speed), poses[:, 2] + turn / 2) * seconds
     if obstacles:
-        stuck = clearance(points, obstacles) < drive.radius
-        points[stuck] = poses[stuck, :2]
-    return np.column_stack([points, (poses[:, 2] + turn + np.pi) % (2 * np.pi) - np.pi])
-
-
-def separations(points: Floats) -> Floats:
-    """Return the distance between every two points; infinite from itself, or where unknown."""
-    apart = np.linalg.norm(points[:, None] - points, axis=2)
-    np.fill_diagonal(apart, np.inf)
-    return np.where(np.isnan(apart), np.inf, apart)
+        stuck = clearance(points[:, :2], obstacles) < drive.radius
+        points[stuck] = before[stuck]
+    return joined(points, wrapped(poses[:, 2] + turn))
 
 
 def smallest_gap(points: Floats, radius: float, obstacles: Sequence[Obstacle]) -> float:
     """Return the least free space between a robot and anything else. None left is a collision."""
-    to_obstacle = np.fmin.reduce(clearance(points, obstacles), initial=np.inf) - radius
-    return float(min(separations(points).min() - 2 * radius, to_obstacle))
+    to_obstacle = np.fmin.reduce(clearance(points[:, :2], obstacles), initial=np.inf) - radius
+    return float(min(closest_pair(points)[2] - 2 * radius, to_obstacle))

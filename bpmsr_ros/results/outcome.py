@@ -9,7 +9,6 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.motion.kinematics import smallest_gap
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.scenario.model import Scenario
 
@@ -116,14 +115,14 @@ class Outcome:
             "settling_rounds": dict(settling),
         }
         if self.poses is not None and scenario.formation:
-            places = self.reference[-1] + scenario.formation.offsets
-            errors = np.linalg.norm(self.poses[-1, :, :2] - places, axis=1).tolist()
+            formation = scenario.formation
+            away = formation.points(self.poses[-1]) - formation.places(self.reference[-1])
+            errors = np.linalg.norm(away, axis=1).tolist()
             summary["formation_error"] = {
                 name: error if np.isfinite(error) else None
                 for name, error in zip(self.names, errors, strict=True)
                 if name not in scenario.adversaries
             }
-            radius, points = scenario.formation.drive.radius, self.poses[:, :, :2]
-            gap = min(smallest_gap(now, radius, scenario.obstacles) for now in points)
+            gap = min(formation.gap(now, scenario.obstacles) for now in self.poses)
             summary["min_clearance"] = gap if np.isfinite(gap) else None
         return summary

@@ -1,13 +1,14 @@
 """The scenario's ``formation`` and ``obstacles``: robots that move, and what is in their way."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.kinematics import Drive, separations
+from bpmsr_ros.motion.kinematics import Drive, joined, linear, placed, smallest_gap
+from bpmsr_ros.motion.neighbors import closest_pair
 from bpmsr_ros.motion.obstacles import Box, Disc, Obstacle, clearance
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.scenario.fields import Field
@@ -16,7 +17,10 @@ from bpmsr_ros.scenario.names import listing
 MAX_OBSTACLES = 100
 MAX_MOVING_ROBOTS = 1000
 SHAPES = ("grid", "circle", "line")
+BASES = ("differential", "holonomic")
+AXES = (("x", "y"), ("x", "y", "yaw"), ("x", "y", "z"), ("x", "y", "z", "yaw"))
 _KEYS = (
+    "axes",
     "offsets",
     "shape",
     "spacing",
@@ -28,22 +32,54 @@ _KEYS = (
     "timeout",
     "stamped",
     "odometry",
+    "tolerance",
+    "keep_links",
+    "patience",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Formation:
-    offsets: Floats  # (robots, 2): metres from the formation's centre, along the world's axes
-    start: Floats  # (robots, 3): x, y and heading in the world
+    axes: tuple[str, ...]  # what the state holds: one of AXES
+    offsets: Floats  # (robots, 2 or 3): metres from the formation's centre, at a yaw of zero
+    start: Floats  # (robots, 3 or 4): x, y and heading in the world, and then z if they fly
     drive: Drive
     timeout: float  # seconds after which odometry or an estimate is stale
     stamped: bool  # the bases take TwistStamped
     local_odometry: bool  # odometry starts at zero, wherever the robot stands
+    tolerance: float  # metres from its place within which a robot is in place
+    keep_links: bool
+    patience: float  # seconds that a robot waits for a neighbour that makes no progress
 
     @property
-    def centers(self) -> Floats:
-        """The estimate with which each robot would stay where it starts."""
-        return self.start[:, :2] - self.offsets
+    def flies(self) -> bool:
+        return "z" in self.axes
+
+    @property
+    def turns(self) -> bool:
+        return "yaw" in self.axes
+
+    def places(self, states: Floats) -> Floats:
+        """Return where ``states`` put the robots, as (..., robots, 2 or 3).
+
+        ``states`` is one for all, (d,), or (..., 1 or robots, d).
+        """
+        return placed(self.offsets, np.asarray(states, dtype=float))
+
+    def points(self, poses: Floats) -> Floats:
+        """Return the positions in ``poses``, as (..., robots, 2 or 3)."""
+        return linear(poses)
+
+    def gap(self, poses: Floats, obstacles: Sequence[Obstacle]) -> float:
+        """Return the least clearance in one round's poses; infinite if too few are known."""
+        return smallest_gap(linear(poses), self.drive.radius, obstacles)
+
+    def centers(self, first: Vector) -> Floats:
+        """Return the estimates that keep the robots at their starts, at the yaw of ``first``."""
+        states = np.tile(first, (len(self.start), 1))
+        states[:, : self.offsets.shape[1]] = 0
+        states[:, : self.offsets.shape[1]] = linear(self.start) - self.places(states)
+        return states
 
     @property
     def origins(self) -> Floats:
@@ -63,56 +99,95 @@ def arrange(shape: str, count: int, spacing: float) -> Floats:
     return np.asarray(places - (places.min(axis=0) + places.max(axis=0)) / 2)
 
 
+def read_axes(section: Field, dimension: int) -> tuple[str, ...]:
+    """Read what a formation's states hold, which must be ``dimension`` numbers."""
+    given = section.keys(*_KEYS)["axes"]
+    spelled = {axes: f"[{', '.join(axes)}]" for axes in AXES}
+    what = f"one of {', '.join(spelled.values())}"
+    axes = tuple(axis.text("an axis") for axis in given.elements(what)) if given else AXES[0]
+    if axes not in AXES:
+        raise given.error(f"expected {what}")
+    if len(axes) != dimension:
+        fitting = " or ".join(text for other, text in spelled.items() if len(other) == dimension)
+        raise (given or section).error(
+            f"needs states {spelled[axes]}, but they have length {dimension}"
+            + (f"; set formation.axes to {fitting}" if fitting else "")
+        )
+    return axes
+
+
 def read_formation(
-    section: Field, places: Mapping[str, int], obstacles: tuple[Obstacle, ...], center: Vector
+    section: Field, places: Mapping[str, int], obstacles: tuple[Obstacle, ...], first: Vector
 ) -> Formation:
-    """Robots with no starting pose start in their places around ``center``."""
-    section.keys(*_KEYS)
+    """Robots with no starting pose start in the places that the ``first`` reference gives them."""
+    axes = read_axes(section, len(first))
     if len(places) > MAX_MOVING_ROBOTS:
         raise section.error(f"the limit is {MAX_MOVING_ROBOTS:,} moving robots")
-    drive = Drive(
-        section["base"].choice(("differential", "holonomic"), "differential") == "holonomic",
-        section["max_speed"].number(Drive.max_speed, 1e-3, 100),
-        section["max_turn_rate"].number(Drive.max_turn_rate, 1e-3, 100),
-        section["robot_radius"].number(Drive.radius, 0.01, 100),
-    )
+    flies = "z" in axes
+    drive = _drive(section, flies)
     given = section[section.one_of("offsets", "shape")]
+    offsets = np.zeros((len(places), 2 + flies))
     if section["shape"]:
         spacing = section["spacing"].number(7.5 * drive.radius, 1e-3, 1e4)
-        offsets = arrange(given.choice(SHAPES), len(places), spacing)
+        offsets[:, :2] = arrange(given.choice(SHAPES), len(places), spacing)
     else:
-        offsets = _rows(given, places, "[x, y]", np.full((len(places), 2), np.nan))
-    start = np.column_stack([offsets + center, np.zeros(len(places))])
-    start = _rows(section["start"], places, "[x, y] or [x, y, heading]", start)
+        offsets[:, :2] = np.nan
+        _fill(offsets, given, places, "[x, y] or [x, y, z]" if flies else "[x, y]", 2)
+
+    # As the file has them: the position, and then the heading.
+    heading = math.remainder(first[-1], math.tau) if "yaw" in axes else 0.0
+    start = np.column_stack([placed(offsets, np.array(first)), np.full(len(places), heading)])
+    position = "x, y, z" if flies else "x, y"
+    _fill(start, section["start"], places, f"[{position}] or [{position}, heading]", 2 + flies)
 
     names, start_field = list(places), section["start"] or given
-    for points, field, what in ((offsets, given, "places"), (start[:, :2], start_field, "starts")):
-        apart = separations(points)
-        a, b = np.unravel_index(apart.argmin(), apart.shape)
-        if apart[a, b] < 2 * drive.radius:
+    for points, field, what in ((offsets, given, "places"), (start[:, :-1], start_field, "starts")):
+        a, b, apart = closest_pair(points)
+        if apart < 2 * drive.radius:
             raise field.error(
-                f"the {what} of {names[a]} and {names[b]} are {apart[a, b]:.2f} m apart, "
+                f"the {what} of {names[a]} and {names[b]} are {apart:.2f} m apart, "
                 f"less than twice robot_radius"
             )
     for place in np.flatnonzero(clearance(start[:, :2], obstacles) < drive.radius):
         raise start_field.error(f"{names[place]} would start in an obstacle")
     return Formation(
-        offsets,
-        start,
-        drive,
-        section["timeout"].number(1.0, 0.01, 3600),
-        section["stamped"].flag(False),
-        section["odometry"].choice(("world", "local"), "world") == "local",
+        axes=axes,
+        offsets=offsets,
+        start=joined(start[:, :-1], start[:, -1]),
+        drive=drive,
+        timeout=section["timeout"].number(1.0, 0.01, 3600),
+        stamped=section["stamped"].flag(False),
+        local_odometry=section["odometry"].choice(("world", "local"), "world") == "local",
+        tolerance=section["tolerance"].number(0.2, 0, 1e7),
+        keep_links=section["keep_links"].flag(True),
+        patience=section["patience"].number(5.0, 0.1, 1e6),
     )
 
 
-def _rows(section: Field, places: Mapping[str, int], what: str, table: Floats) -> Floats:
+def read_base(base: Field, flies: bool) -> bool:
+    """Return whether a base is holonomic."""
+    holonomic = base.choice(BASES, BASES[flies]) == "holonomic"
+    if flies and not holonomic:
+        raise base.error("a differential base cannot move along z; with that axis it is holonomic")
+    return holonomic
+
+
+def _drive(section: Field, flies: bool) -> Drive:
+    return Drive(
+        read_base(section["base"], flies),
+        section["max_speed"].number(Drive.max_speed, 1e-3, 100),
+        section["max_turn_rate"].number(Drive.max_turn_rate, 1e-3, 100),
+        section["robot_radius"].number(Drive.radius, 0.01, 100),
+    )
+
+
+def _fill(table: Floats, section: Field, places: Mapping[str, int], what: str, least: int) -> None:
+    """Write each robot's numbers, ``least`` of them or a whole row, into its row of ``table``."""
     for name, row in section.by_robot(places).items():
-        numbers = [part.number(None, -1e7, 1e7) for part in row.elements(what, (2, table.shape[1]))]
-        table[places[name], : len(numbers)] = numbers
+        parts = row.elements(what, (least, table.shape[1]))
+        table[places[name], : len(parts)] = [part.number(None, -1e7, 1e7) for part in parts]
     if missing := [name for name, place in places.items() if np.isnan(table[place, 0])]:
         raise section.error(f"no {what} for {listing(missing)}")
-    return table
 
 
 def read_obstacles(section: Field) -> tuple[Obstacle, ...]:

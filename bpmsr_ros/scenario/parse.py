@@ -77,11 +77,10 @@ def parse_scenario(document: Document, folder: Path, lookup: Lookup) -> Scenario
             f"the limits are {MAX_ROBOTS:,} robots and {MAX_STATE_VALUES:,} numbers of state"
         )
     obstacles = read_obstacles(root["obstacles"])
+    first = reference(0) or (0.0,) * dimension
     formation = None
     if root["formation"]:
-        if dimension != 2:
-            raise root["formation"].error(f"needs states [x, y], but they have length {dimension}")
-        formation = read_formation(root["formation"], places, obstacles, reference(0) or (0, 0))
+        formation = read_formation(root["formation"], places, obstacles, first)
     topology = read_topology(root["topology"], places, formation.drive if formation else None)
     if obstacles and not formation and topology.kind != "positions":
         raise root["obstacles"].error("have no effect without positions or a formation")
@@ -92,7 +91,6 @@ def parse_scenario(document: Document, folder: Path, lookup: Lookup) -> Scenario
         key: read_attack(entry, dimension, formation is not None, lookup)
         for key, entry in attacks.items()
     }
-    first = reference(0) or (0.0,) * dimension
     normal = [name for name in followers if name not in liars]
     return Scenario(
         document=document,
@@ -191,7 +189,7 @@ def _initial(
         draws = uniform(seed, "initial", np.arange(len(places))[:, None], np.arange(dimension))
         states[:] = low + (high - low) * draws
     elif formation:
-        states[:] = formation.centers
+        states[:] = formation.centers(first)
     elif missing := [name for name in followers if name not in values]:
         raise section["values"].error(f"no initial value for {listing(missing)}")
     for name, value in values.items():
