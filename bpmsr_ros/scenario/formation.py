@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.kinematics import Drive, joined, linear, placed, smallest_gap
+from bpmsr_ros.motion.kinematics import Drive, joined, linear, placed, rotate, smallest_gap
 from bpmsr_ros.motion.neighbors import closest_pair
 from bpmsr_ros.motion.obstacles import Box, Disc, Obstacle, clearance
 from bpmsr_ros.protocol.messages import Vector
@@ -43,6 +43,7 @@ class Formation:
     axes: tuple[str, ...]  # what the state holds: one of AXES
     offsets: Floats  # (robots, 2 or 3): metres from the formation's centre, at a yaw of zero
     start: Floats  # (robots, 3 or 4): x, y and heading in the world, and then z if they fly
+    first_yaw: float  # of the first reference; zero without that axis
     drive: Drive
     timeout: float  # seconds after which odometry or an estimate is stale
     stamped: bool  # the bases take TwistStamped
@@ -74,12 +75,12 @@ class Formation:
         """Return the least clearance in one round's poses; infinite if too few are known."""
         return smallest_gap(linear(poses), self.drive.radius, obstacles)
 
-    def centers(self, first: Vector) -> Floats:
-        """Return the estimates that keep the robots at their starts, at the yaw of ``first``."""
-        states = np.tile(first, (len(self.start), 1))
-        states[:, : self.offsets.shape[1]] = 0
-        states[:, : self.offsets.shape[1]] = linear(self.start) - self.places(states)
-        return states
+    @property
+    def centers(self) -> Floats:
+        """The estimate with which each robot would stay where it starts."""
+        yaws = np.full(len(self.start), self.first_yaw)
+        centers = linear(self.start) - rotate(self.offsets, yaws)
+        return np.column_stack([centers, yaws]) if self.turns else centers
 
     @property
     def origins(self) -> Floats:
@@ -135,7 +136,8 @@ def read_formation(
         _fill(offsets, given, places, "[x, y] or [x, y, z]" if flies else "[x, y]", 2)
 
     # As the file has them: the position, and then the heading.
-    heading = math.remainder(first[-1], math.tau) if "yaw" in axes else 0.0
+    yaw = first[-1] if "yaw" in axes else 0.0
+    heading = math.remainder(yaw, math.tau)
     start = np.column_stack([placed(offsets, np.array(first)), np.full(len(places), heading)])
     position = "x, y, z" if flies else "x, y"
     _fill(start, section["start"], places, f"[{position}] or [{position}, heading]", 2 + flies)
@@ -154,6 +156,7 @@ def read_formation(
         axes=axes,
         offsets=offsets,
         start=joined(start[:, :-1], start[:, -1]),
+        first_yaw=yaw,
         drive=drive,
         timeout=section["timeout"].number(1.0, 0.01, 3600),
         stamped=section["stamped"].flag(False),

@@ -189,7 +189,7 @@ def _initial(
         draws = uniform(seed, "initial", np.arange(len(places))[:, None], np.arange(dimension))
         states[:] = low + (high - low) * draws
     elif formation:
-        states[:] = formation.centers(first)
+        states[:] = formation.centers
     elif missing := [name for name in followers if name not in values]:
         raise section["values"].error(f"no initial value for {listing(missing)}")
     for name, value in values.items():
