@@ -1,5 +1,9 @@
 """The failures that reach a user as one line. A lying peer is counted, never raised."""
 
+import contextlib
+import logging
+from collections.abc import Iterator
+
 
 class InputError(ValueError):
     """The caller's file, argument or parameter is wrong. Commands exit with status 2."""
@@ -18,3 +22,14 @@ class PluginError(InputError):
 
     def at(self, who: str, round_: int) -> "PluginError":
         return PluginError(self.fault, f"{self._detail} ({who}, round {round_})")
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Keep back the warnings of runs that the user did not ask for one by one."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(before)

@@ -52,3 +52,13 @@ def test_a_sweep_goes_on_from_its_rows(bpmsr):
     assert len(table.splitlines()) == 7
     assert bpmsr(*words, "--seeds", 3, "--out", "fresh").status == 0
     assert sorted(Path("fresh/sweep.csv").read_text().splitlines()) == sorted(table.splitlines())
+
+
+def test_a_sweep_of_moving_robots_goes_on_as_it_was_begun(bpmsr):
+    shutil.copytree(STORED / "moving_sweep", "sweep")
+    words = ["sweep", STORED / "moving.yaml", "--vary", "radius=6", "--jobs", 1, "--out", "sweep"]
+    result = bpmsr(*words, "--seeds", 2, "--json")
+    assert result.json["runs"] == 2 and "goes on with keep_links: false" in result.err
+    header, old, new = Path("sweep/sweep.csv").read_text().splitlines()
+    assert [header, old] == (STORED / "moving_sweep" / "sweep.csv").read_text().splitlines()
+    assert new == old.replace("6,0,", "6,1,", 1)

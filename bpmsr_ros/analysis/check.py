@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.analysis.advice import Advice, advise, graphs_in, settled_from
+from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.run import graphs_of
+from bpmsr_ros.simulation.run import graphs_of, simulate
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.sets import Survey, strong_robustness
 from bpmsr_ros.topology.sources import Schedule, Source
@@ -22,7 +23,9 @@ class Check:
     #: For each graph: of all robots, as the paper defines it, and of the normal robots alone.
     robustness: list[tuple[int, int]] = field(repr=False)
     signed: bool
-    advice: Advice = field(default_factory=Advice)
+    advice: Advice
+    #: Where robots move, the simulation that gave the graphs.
+    outcome: Outcome | None = field(repr=False)
 
     @property
     def repeats(self) -> bool:
@@ -76,6 +79,8 @@ class Check:
         summary["smallest_radius"] = self.advice.radius
         unproved = [] if scenario.settings.algorithm.theorem else [self.basis]
         summary["remarks"] = unproved + self.advice.remarks + self.warnings()
+        if self.outcome and self.outcome.motion:
+            summary |= {"in_place": self.outcome.motion.in_place, "lost_at": self.outcome.lost_at}
         return summary
 
     def _reason(self, place: int, never: bool) -> str:
@@ -113,7 +118,8 @@ def check(
     progress: Callable[[int], None] = lambda done: None,
 ) -> Check:
     """Survey the scenario's graphs, before link loss. Each remedy is verified, or left out."""
-    source, robustness = graphs_of(scenario, signed), []
+    outcome = simulate(scenario, signed=signed) if scenario.formation else None
+    source, robustness = graphs_of(scenario, signed, outcome), []
     everyone = np.ones(len(scenario.names), dtype=bool)
 
     def measure(round_: int, graph: Graph) -> None:
@@ -126,5 +132,5 @@ def check(
 
     since = settled_from(scenario, source)
     survey = Survey(scenario.roles, graphs_in(scenario, source), since, measure)
-    advice = advise(scenario, source, survey, signed) if remedy else Advice()
-    return Check(scenario, source, survey, robustness, signed, advice)
+    advice = advise(scenario, source, survey, signed, outcome) if remedy else Advice()
+    return Check(scenario, source, survey, robustness, signed, advice, outcome)

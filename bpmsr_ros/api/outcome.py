@@ -30,6 +30,11 @@ class Outcome(outcome.Outcome):
             save(figure, Path(path).expanduser())
         return figure
 
+    @property
+    def in_place(self) -> list[str] | None:
+        """The normal robots that end in their places, or None if no robot moves."""
+        return self.motion.in_place if self.motion else None
+
     def to_dataframe(self) -> "pd.DataFrame":
         """Return the rows of ``--csv``: round, robot, active and x0..., for each normal robot."""
         try:

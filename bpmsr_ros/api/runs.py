@@ -69,7 +69,7 @@ def sweep(
     Returns a row for each run, as in ``sweep.csv``. With ``out``, that file is kept there, and the
     runs that it holds are not made again.
     """
-    from bpmsr_ros.simulation.sweep import Sweep, run_sweep
+    from bpmsr_ros.simulation.sweep import Sweep, as_begun, run_sweep
 
     base, axes = load_scenario(scenario, changes), {}
     if not isinstance(vary, Mapping | None):
@@ -84,8 +84,9 @@ def sweep(
         raise InputError(f"seeds: expected how many, such as 20, not {seeds!r:.60}")
     if not (isinstance(jobs, Integral) and jobs):
         raise InputError(f"jobs: expected how many, or -1 for all cores, not {jobs!r:.60}")
-    plan = Sweep(base, axes, range(base.seed, base.seed + seeds), signed)
-    rows = run_sweep(plan, None if out is None else Path(out).expanduser(), jobs, scheduler)
+    folder = None if out is None else Path(out).expanduser()
+    plan = as_begun(Sweep(base, axes, range(base.seed, base.seed + seeds), signed), folder)
+    rows = run_sweep(plan, folder, jobs, scheduler)
     runs = itertools.product(*plan.distinct().values(), plan.seeds)
     return [
         dict(zip([*axes, "seed"], values, strict=True))

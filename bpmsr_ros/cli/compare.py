@@ -40,9 +40,11 @@ def execute(arguments: argparse.Namespace) -> None:
         found = compare(group, arguments.signed, lambda r: Progress(len(r), "round").track(r))
         outcomes |= {prefix + label: outcome for label, outcome in found.items()}
     if arguments.plot:
+        from bpmsr_ros.report.paths import paths_figure
         from bpmsr_ros.report.plots import save, states_figure
 
-        save(states_figure(outcomes), arguments.plot)
+        moves = all(outcome.motion for outcome in outcomes.values())
+        save((paths_figure if moves else states_figure)(outcomes), arguments.plot)
         outputs.wrote(arguments.plot)
     summary = {label: outcome.summary() for label, outcome in outcomes.items()}
     outputs.show(arguments, summary, comparison_text(outcomes))

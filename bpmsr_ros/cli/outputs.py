@@ -11,7 +11,7 @@ from typing import Any
 from bpmsr_ros.cli.inputs import path
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.sources import trace_paths
-from bpmsr_ros.report.files import FIGURE_ENDINGS, write_csv, write_text
+from bpmsr_ros.report.files import FIGURE_ENDINGS, write_csv, write_poses, write_text
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import Scenario
 
@@ -23,6 +23,7 @@ _FILES = {
 }
 #: What ``--out`` holds.
 _IN_FOLDER = {"csv": "states.csv", "plot": "states.png", "animation": "animation.gif"}
+_POSES, _PATHS = "poses.csv", "paths.png"
 
 
 def add_outputs(parser: argparse.ArgumentParser, *files: str) -> None:
@@ -33,7 +34,7 @@ def add_outputs(parser: argparse.ArgumentParser, *files: str) -> None:
 
 def add_outcome_outputs(parser: argparse.ArgumentParser, *more: str) -> None:
     add_outputs(parser, *_IN_FOLDER, *more)
-    meaning = "write the summary, the CSV file, the plot and any animation into this folder"
+    meaning = "write the summary, the CSV files, the plots and any animation into this folder"
     parser.add_argument("--out", type=path, metavar="DIR", help=meaning)
 
 
@@ -52,7 +53,9 @@ def check_outputs(arguments: argparse.Namespace, inputs: Iterable[Path]) -> None
                 raise InputError(f"--{name} {target}: the name must end in {', '.join(endings)}")
             targets.append((f"--{name} {target}", target))
     if folder := getattr(arguments, "out", None):
-        targets += [(f"--out {folder}", folder / file) for file in _IN_FOLDER.values()]
+        targets += [
+            (f"--out {folder}", folder / file) for file in (*_IN_FOLDER.values(), _POSES, _PATHS)
+        ]
     for option, target in targets:
         real = target.resolve()
         if any(source == real or source in real.parents for source in taken):
@@ -91,9 +94,20 @@ def write_outcome(arguments: argparse.Namespace, outcome: Outcome, summary: dict
 
                 save(states_figure({outcome.scenario.settings.algorithm.label: outcome}), target)
             else:
-                from bpmsr_ros.report.drawings import write_animation
+                from bpmsr_ros.report.paths import write_animation
 
                 write_animation(outcome, target)
             wrote(target)
+    if arguments.out and outcome.motion:
+        from bpmsr_ros.report.paths import paths_figure
+        from bpmsr_ros.report.plots import save
+
+        write_poses(outcome, arguments.out / _POSES)
+        save(
+            paths_figure({outcome.scenario.settings.algorithm.label: outcome}),
+            arguments.out / _PATHS,
+        )
+        for name in (_POSES, _PATHS):
+            wrote(arguments.out / name)
     if arguments.out:
         write_text(json.dumps(summary, indent=1) + "\n", arguments.out / "summary.json")

@@ -7,7 +7,7 @@ from bpmsr_ros.analysis.replay import what_if
 from bpmsr_ros.cli import analyze, inputs, outputs
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.report.progress import Progress
-from bpmsr_ros.report.text import names, outcome_text
+from bpmsr_ros.report.text import names, outcome_text, verdict
 from bpmsr_ros.scenario.load import parse_changes
 from bpmsr_ros.simulation.run import simulate
 
@@ -36,4 +36,10 @@ def execute(arguments: argparse.Namespace) -> None:
     outputs.write_outcome(arguments, outcome, summary)
     algorithm = recorded.scenario.settings.algorithm.label
     before = f"In the bag, under {algorithm}, converged: {names(recorded.converged)}."
-    outputs.show(arguments, summary, f"{outcome_text(outcome)}\n{before}")
+    text = f"{outcome_text(outcome)}\n{before}"
+    if recorded.motion:
+        text = (
+            f"In the bag, {verdict(recorded)}. A replay keeps their paths, so what follows is only "
+            f"what they would have estimated.\n\n{text}"
+        )
+    outputs.show(arguments, summary, text)

@@ -12,9 +12,9 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.report.plots import save, sweep_figure
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import table
-from bpmsr_ros.results.metrics import METRICS, aggregate
+from bpmsr_ros.results.metrics import METRICS, MOTION_METRICS, aggregate
 from bpmsr_ros.scenario.document import parse_document
-from bpmsr_ros.simulation.sweep import MAX_RUNS, Sweep, run_sweep
+from bpmsr_ros.simulation.sweep import MAX_RUNS, Sweep, as_begun, run_sweep
 
 _MAX_VALUES = 10_000
 _NUMBER = r"(-?[0-9]{0,15}\.?[0-9]{1,15})"
@@ -55,6 +55,7 @@ def execute(arguments: argparse.Namespace) -> None:
     sweep = Sweep(
         scenario, axes, range(scenario.seed, scenario.seed + arguments.seeds), arguments.signed
     )
+    sweep = as_begun(sweep, arguments.out)
     progress = Progress(sweep.size, "run")
     try:
         rows = run_sweep(sweep, arguments.out, arguments.jobs, arguments.scheduler, progress.show)
@@ -69,11 +70,12 @@ def execute(arguments: argparse.Namespace) -> None:
         outputs.wrote(arguments.out / name)
 
     points, lines = [], []
+    shown = [metric for metric in MOTION_METRICS if metric in sweep.metrics] or METRICS[:3]
     for point, metrics in means.items():
         known = {k: [v if math.isfinite(v) else None for v in pair] for k, pair in metrics.items()}
         points.append(dict(zip(axes, point, strict=True)) | known)
-        lines.append([*point, *(_with_interval(*known[metric]) for metric in METRICS[:3])])
-    text = table([*axes, *METRICS[:3]], lines)
+        lines.append([*point, *(_with_interval(*known[metric]) for metric in shown)])
+    text = table([*axes, *shown], lines)
     outputs.show(arguments, {"runs": len(rows), "points": points}, text)
 
 

@@ -11,21 +11,19 @@ from typing import Any
 from std_msgs.msg import String
 
 from bpmsr_ros.errors import RunError
+from bpmsr_ros.nodes.run_summary import RunSummary
 from bpmsr_ros.nodes.runtime.channel import LATCHED
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
     Activation,
-    Estimate,
     RoundResult,
     Start,
     State,
     Status,
-    Vector,
 )
 from bpmsr_ros.report.progress import Progress
-from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.load import dump_scenario
 from bpmsr_ros.scenario.names import listing
 
@@ -44,7 +42,9 @@ class Supervisor(RoundNode):
         bag = self.setting("bag", "", "Folder of a new bag to record into")
         patience = self.setting("patience", 0.0, "Seconds to wait for the fleet; 0 is for ever")
         external = self.setting("external_recorder", False, "Wait for another node to record")
-        summary = self.setting("summary", False, "Log who converged, after the last round")
+        summary = self.setting(
+            "summary", False, "Log who converged or is in place, after the last round"
+        )
         self._patience, self._external = patience.number(None, 0), external.flag(False)
         self.connect(OPERATOR if self.awaits_start else None)
 
@@ -56,10 +56,7 @@ class Supervisor(RoundNode):
             self.channel.advertise(Start)
             for name in self._ready:
                 self.channel.listen(Status, "" if name == OPERATOR else name, name, self._on_status)
-        self._estimates: dict[str, Estimate] = {}
-        if summary.flag(False):
-            for name in scenario.named(~scenario.is_adversary):
-                self.channel.listen(Estimate, name, name, self._on_estimate)
+        self._summary = RunSummary(self) if summary.flag(False) else None
         self._recorder = None
         if bag:
             from bpmsr_ros.nodes.recorder import Recorder
@@ -114,21 +111,9 @@ class Supervisor(RoundNode):
         self._progress.close()
         if self._recorder:
             self._recorder.close()
-        leaders = [e for e in self._estimates.values() if e.sender in self.scenario.leaders]
-        if self.finished and leaders:
-            self._summarise(leaders[0].values)
-
-    def _on_estimate(self, estimate: Estimate) -> None:
-        # What a leader holds after the last round, it has not sent.
-        unsent = estimate.round == self.scenario.rounds - 1 > 0
-        if not (unsent and estimate.sender in self.scenario.leaders):
-            self._estimates[estimate.sender] = estimate
-
-    def _summarise(self, reference: Vector) -> None:
-        final = {name: estimate.values for name, estimate in self._estimates.items()}
-        outcome = Outcome.of_the_end(self.scenario, final, reference)
-        home, away = (listing(g, 50) or "none" for g in (outcome.converged, outcome.not_converged))
-        self.get_logger().info(f"converged: {home}; not converged: {away}")
+        if self.finished and self._summary:
+            for line in self._summary.lines():
+                self.get_logger().info(line)
 
     def _on_status(self, status: Status) -> None:
         self._ready[status.sender] = status.ready and status.run == self.run

@@ -47,5 +47,19 @@ def write_csv(outcome: Outcome, path: Path) -> None:
             )
             round_ = outcome.first_round + at
             for name, flag, state in zip(robots, active, states, strict=True):
-                numbers = ",".join(map(repr, state)).replace("nan", "")
-                file.write(f"{round_},{name},{flag:d},{numbers}\n")
+                file.write(f"{round_},{name},{flag:d},{_numbers(state)}\n")
+
+
+def write_poses(outcome: Outcome, path: Path) -> None:
+    """Write each robot's pose as each round begins, and once more at the end."""
+    assert outcome.poses is not None
+    columns = ("x", "y", "heading", "z")[: outcome.poses.shape[2]]
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"round,robot,{','.join(columns)}\n")
+        for round_, poses in enumerate(outcome.poses, outcome.first_round):
+            for name, pose in zip(outcome.names, poses.tolist(), strict=True):
+                file.write(f"{round_},{name},{_numbers(pose)}\n")
+
+
+def _numbers(values: list[float]) -> str:
+    return ",".join(map(repr, values)).replace("nan", "")

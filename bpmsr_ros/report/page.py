@@ -16,6 +16,7 @@ from bpmsr_ros.analysis.audit import KINDS
 from bpmsr_ros.analysis.bag import EXAMPLES, Analysis, NoFleet
 from bpmsr_ros.report import plots, text
 from bpmsr_ros.report.drawings import layout, short
+from bpmsr_ros.report.paths import paths_figure
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import ROLE_COLORS
 from bpmsr_ros.topology.graph import Graph
@@ -75,8 +76,11 @@ def _image(figure: Figure) -> str:
 def _fleet(
     outcome: Outcome, graphs: Graphs, snapshot: Callable[[int], Snapshot | None]
 ) -> dict[str, Any]:
-    scenario, sizes = outcome.scenario, []
-    survey = Survey(scenario.roles, graphs, 0, lambda _, graph: sizes.append(len(graph.senders)))
+    scenario, motion, sizes = outcome.scenario, outcome.motion, []
+    since = 0 if scenario.topology.graphs else outcome.last_change
+    survey = Survey(
+        scenario.roles, graphs, since, lambda _, graph: sizes.append(len(graph.senders))
+    )
     sets = survey.members()
 
     followers = []
@@ -107,6 +111,14 @@ def _fleet(
         "names": text.names,
         "breach": survey.breach and describe(survey.breach, scenario.names, scenario.roles),
         "states": _image(plots.states_figure({scenario.settings.algorithm.label: outcome})),
+        "motion": motion
+        and {
+            "paths": _image(paths_figure({scenario.settings.algorithm.label: outcome})),
+            "causes": text.cause_lines(outcome),
+            "lines": text.motion_lines(outcome, motion),
+            "header": text.ROBOT_HEADER,
+            "rows": text.robot_rows(outcome, motion, len(scenario.names)),
+        },
         "activity": _image(plots.activity_figure(outcome)),
         "follower_header": ["follower", "predicted", "any adversary", *text.FOLLOWER_HEADER[1:]],
         "followers": followers,

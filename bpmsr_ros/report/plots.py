@@ -87,7 +87,7 @@ def draw_states(axes: Any, outcome: Outcome, axis: int) -> None:
             for line in axes.plot(rounds, values, color=color, linewidth=0.8, alpha=0.6)[:1]:
                 line.set_label(label)
     _draw_lie(axes, outcome, axis)
-    axes.set_ylabel(f"x{axis}")
+    axes.set_ylabel(scenario.formation.axes[axis] if scenario.formation else f"x{axis}")
     axes.set_xlim(0, outcome.rounds)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _tidy(axes)
@@ -176,6 +176,13 @@ def sweep_figure(
         "settling_rounds": "median rounds to settle",
         "unsafe_share": "share that leave the safe range",
     }
+    if "in_place_share" in next(iter(means.values())):
+        panels = {
+            "in_place_share": "share of robots in place",
+            "formation_error": "worst formation error (m)",
+            "tracking_error": "worst tracking error (m)",
+            "min_clearance": "least clearance (m)",
+        }
     values = list(dict.fromkeys(point[0] for point in means))
     others = list(dict.fromkeys(point[1:] for point in means))
     try:
@@ -184,11 +191,11 @@ def sweep_figure(
         places, numeric = np.arange(len(values), dtype=float), False
     order = np.argsort(places)
     figure = new_figure(13, 3.8)
-    for axes, (metric, title) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+    for axes, (metric, title) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         for number, rest in enumerate(others):
             mean, half = np.array([means[(values[at], *rest)][metric] for at in order]).T
             most = 1 if metric.endswith("share") else np.inf
-            bars = np.nan_to_num([np.minimum(half, mean), np.minimum(half, most - mean)])
+            bars = np.nan_to_num([np.minimum(half, np.abs(mean)), np.minimum(half, most - mean)])
             shift = 0 if numeric else 0.6 * ((number + 0.5) / len(others) - 0.5)
             label = plain(", ".join(f"{k}={v}" for k, v in zip(keys[1:], rest, strict=True)))
             style = "o-" if numeric else "o"
@@ -198,7 +205,10 @@ def sweep_figure(
         if not numeric:
             axes.set_xticks(places, [plain(value) for value in values], rotation=30, ha="right")
         axes.set(xlabel=plain(keys[0]), title=title)
-        axes.set_ylim((-0.03, 1.03) if metric.endswith("share") else (0, None))
+        axes.update_datalim([(places[0], 0)])
+        axes.autoscale_view()
+        if metric.endswith("share"):
+            axes.set_ylim(-0.03, 1.03)
         _tidy(axes)
     if keys[1:]:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bpmsr_ros.analysis.causes import causes
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.results.metrics import metrics
+from bpmsr_ros.results.motion import Motion
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.topology.watch import describe
@@ -40,8 +42,17 @@ def vector(values: Any) -> str:
 
 
 def verdict(outcome: Outcome) -> str:
-    total = int(outcome.scenario.is_normal_follower.sum())
-    return f"{len(outcome.converged):,} of {total:,} followers converged"
+    """Return the headline. Where robots move, it is where they are, and not what they believe."""
+    scenario, motion = outcome.scenario, outcome.motion
+    if motion is None:
+        total = int(scenario.is_normal_follower.sum())
+        return f"{len(outcome.converged):,} of {total:,} followers converged"
+    crash = ", after a collision" if motion.clearance is not None and motion.clearance <= 0 else ""
+    return f"{len(motion.in_place):,} of {(~scenario.is_adversary).sum():,} robots in place{crash}"
+
+
+def metres(value: float | None) -> str:
+    return "-" if value is None or np.isnan(value) else f"{value:.2f} m"
 
 
 FOLLOWER_HEADER = ("follower", "converged", "final state", "error", "active", "settled after")
@@ -67,32 +78,89 @@ def follower_rows(outcome: Outcome, most: int = MAX_ROWS) -> list[list[str]]:
     return rows
 
 
-def outcome_text(outcome: Outcome) -> str:
-    scenario, summary = outcome.scenario, outcome.summary()
-    lines = [
-        table(FOLLOWER_HEADER, follower_rows(outcome), int(scenario.is_normal_follower.sum())),
-        "",
-        f"{verdict(outcome)} on {vector(outcome.reference[-1])} under "
-        f"{scenario.settings.algorithm.label}, in {outcome.rounds:,} rounds.",
-        f"Left the safe range: {names(outcome.escaped)}.",
+ROBOT_HEADER = ("robot", "in place", "off by", "RMS off", "estimate off by", "active")
+
+
+def robot_rows(outcome: Outcome, motion: Motion, most: int = MAX_ROWS) -> list[list[str]]:
+    """Return a row for each normal robot. If not all fit, those out of place come first."""
+    places = np.flatnonzero(~outcome.scenario.is_adversary)
+    places = np.sort(places[np.argsort(motion.is_in_place[places], kind="stable")[:most]])
+    return [
+        [
+            outcome.names[place],
+            "yes" if motion.is_in_place[place] else "no",
+            metres(motion.error[place]),
+            metres(motion.path_error[place]),
+            f"{outcome.error[place]:.3g}" if outcome.scenario.is_normal_follower[place] else "-",
+            f"{outcome.active[:, place].sum()}/{outcome.rounds}",
+        ]
+        for place in places.tolist()
     ]
-    errors = {n: e for n, e in summary.get("formation_error", {}).items() if e is not None}
-    if errors:
-        worst, gap = max(errors, key=errors.__getitem__), summary["min_clearance"]
-        lines.append(f"Furthest from its place in the formation: {worst}, {errors[worst]:.2f} m.")
-        if gap is not None:
-            lines.append(f"Least clearance: {gap:.2f} m{', a collision' if gap <= 0 else ''}.")
-    return "\n".join(lines)
+
+
+def cause_lines(outcome: Outcome) -> list[str]:
+    return [f"{names(c.robots, 6)}: {c.what}. {c.remedy}." for c in causes(outcome)]
+
+
+def motion_lines(outcome: Outcome, motion: Motion) -> list[str]:
+    scenario, lines = outcome.scenario, []
+    errors = np.where(scenario.is_adversary, np.nan, motion.error)
+    if not np.isnan(errors).all():
+        worst = int(np.nanargmax(errors))
+        furthest = f"{outcome.names[worst]}, {metres(errors[worst])}"
+        lines.append(f"Furthest from its place in the formation: {furthest}.")
+    if (gap := motion.clearance) is not None:
+        first = outcome.first_round + max(int(np.argmax(motion.gaps <= 0)) - 1, 0)
+        crash = f", a collision, first in round {first}" if gap <= 0 else ""
+        lines.append(f"Least clearance: {metres(gap)}{crash}.")
+    followers = int(scenario.is_normal_follower.sum())
+    return [
+        *lines,
+        f"Estimates: {len(outcome.converged):,} of {followers:,} followers end within "
+        f"{scenario.tolerance:g} of the leaders' value, {vector(outcome.reference[-1])}; the worst "
+        f"tracking error is {metres(metrics(outcome)['tracking_error'])}.",
+    ]
+
+
+def outcome_text(outcome: Outcome) -> str:
+    scenario, motion = outcome.scenario, outcome.motion
+    run = f"under {scenario.settings.algorithm.label}, in {outcome.rounds:,} rounds"
+    if motion is None:
+        total = int(scenario.is_normal_follower.sum())
+        lines = [table(FOLLOWER_HEADER, follower_rows(outcome), total), ""]
+        if scenario.formation:
+            lines.append("No robot's pose is known, so no one can be shown to be in place.")
+        lines.append(f"{verdict(outcome)} on {vector(outcome.reference[-1])} {run}.")
+    else:
+        rows, total = robot_rows(outcome, motion), int((~scenario.is_adversary).sum())
+        lines = [f"{verdict(outcome)}, to within {scenario.moving().tolerance:g} m, {run}."]
+        lines += [*cause_lines(outcome), "", table(ROBOT_HEADER, rows, total), ""]
+        lines += motion_lines(outcome, motion)
+    return "\n".join([*lines, f"Left the safe range: {names(outcome.escaped)}."])
 
 
 def comparison_text(outcomes: dict[str, Outcome]) -> str:
-    rows = []
+    moves = any(outcome.motion for outcome in outcomes.values())
+    header, rows = ["converged", "median settling", "left safe range", "who"], []
+    if moves:
+        header = ["in place", "formation error", "tracking error", "clearance", *header[::2]]
     for label, outcome in outcomes.items():
-        settling = metrics(outcome)["settling_rounds"]
-        share = f"{len(outcome.converged)} of {outcome.scenario.is_normal_follower.sum()}"
-        median = "-" if settling is None else f"{settling:g}"
-        rows.append([label, share, median, len(outcome.escaped), names(outcome.converged, 6)])
-    return table(("algorithm", "converged", "median settling", "left safe range", "who"), rows)
+        found, scenario = metrics(outcome), outcome.scenario
+        settling, motion = found["settling_rounds"], outcome.motion
+        cells = {
+            "converged": f"{len(outcome.converged)} of {scenario.is_normal_follower.sum()}",
+            "median settling": "-" if settling is None else f"{settling:g}",
+            "left safe range": str(len(outcome.escaped)),
+            "who": names(outcome.converged, 6),
+            "in place": f"{len(motion.in_place)} of {(~scenario.is_adversary).sum()}"
+            if motion
+            else "-",
+            "formation error": metres(found.get("formation_error")),
+            "tracking error": metres(found.get("tracking_error")),
+            "clearance": metres(found.get("min_clearance")),
+        }
+        rows.append([label, *map(cells.__getitem__, header)])
+    return table(["algorithm", *header], rows)
 
 
 def check_text(check: "Check") -> str:
@@ -106,6 +174,8 @@ def check_text(check: "Check") -> str:
         rows.append([key, len(summary[key]), names(shown, 8)])
     who = "who" if check.repeats else f"who (in how many of {survey.rounds} rounds)"
     lines = [table(("set", "size", who), rows), "", f"{check.basis[0].upper()}{check.basis[1:]}."]
+    if check.outcome and check.outcome.motion:
+        lines[:0] = [f"In a simulation, {verdict(check.outcome)}.", *cause_lines(check.outcome), ""]
     if forgery := scenario.forgery_warning(check.signed):
         lines.append(f"But {forgery}.")
     if survey.breach:
@@ -126,12 +196,12 @@ def check_text(check: "Check") -> str:
         for link in links:
             where = "" if link["graph"] is None else f", in graphs[{link['graph']}]"
             lines.append(f"  {link['sender']} -> {link['receiver']}{where}")
-    if check.advice.radius is not None:
-        lines += [
-            "",
-            f"The smallest radius that guarantees everyone is {check.advice.radius:.10g} m "
-            f"(verified); it is now {scenario.topology.radius:g} m.",
-        ]
+    if (radius := check.advice.radius) is not None:
+        claim = f"The smallest radius that guarantees everyone is {radius:.10g} m"
+        if not check.advice.is_smallest:
+            claim = f"The smallest radius found that brings everyone in is {radius:.10g} m"
+        how = "verified by running with it" if check.advice.has_run else "verified on the graphs"
+        lines += ["", f"{claim} ({how}); it is now {scenario.topology.radius:g} m."]
     return "\n".join(lines + [f"\nNote: {remark}." for remark in check.advice.remarks])
 
 

@@ -5,24 +5,34 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bpmsr_ros.results.numbers import finite
 from bpmsr_ros.results.outcome import Outcome
 
 METRICS = ("converged_share", "settling_rounds", "unsafe_share", "active_share", "worst_error")
+#: Where robots move, these follow.
+MOTION_METRICS = ("in_place_share", "formation_error", "tracking_error", "min_clearance")
 
 Row = Mapping[str, str]
 
 
 def metrics(outcome: Outcome) -> dict[str, float | None]:
-    """Return each of ``METRICS``, or None where it has no value."""
+    """Return each metric, or None where it has no value. An error is that of the worst robot."""
     followers = outcome.scenario.is_normal_follower
     count, settling = max(int(followers.sum()), 1), outcome.settling[outcome.is_converged]
-    return {
+    found = {
         "converged_share": len(settling) / count,
         "settling_rounds": float(np.median(settling)) if len(settling) else None,
         "unsafe_share": len(outcome.escaped) / count,
         "active_share": float(outcome.active[:, followers].sum() / count / outcome.rounds),
         "worst_error": float(outcome.error[followers].max(initial=0)),
     }
+    if motion := outcome.motion:
+        normal = ~outcome.scenario.is_adversary
+        found["in_place_share"] = len(motion.in_place) / max(int(normal.sum()), 1)
+        found["formation_error"] = finite(motion.error[normal].max(initial=0))
+        found["tracking_error"] = finite(outcome.tracking_error[followers].max(initial=0))
+        found["min_clearance"] = motion.clearance
+    return found
 
 
 def interval(values: Sequence[float]) -> tuple[float, float]:

@@ -10,9 +10,13 @@ import numpy as np
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.messages import Vector
+from bpmsr_ros.results.motion import Motion
+from bpmsr_ros.results.numbers import by_name, rms
 from bpmsr_ros.scenario.model import Scenario
 
 MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
+#: Rounds of inactivity that mean being cut off, however long a follower's earlier pauses were.
+_LONG_PAUSE = 10
 
 
 def check_history(scenario: Scenario) -> None:
@@ -39,15 +43,20 @@ class Outcome:
 
     @classmethod
     def of_the_end(
-        cls, scenario: Scenario, final: Mapping[str, Vector], reference: Vector
+        cls,
+        scenario: Scenario,
+        final: Mapping[str, Vector],
+        reference: Vector,
+        poses: Floats | None,
     ) -> "Outcome":
-        """Return what the last states alone show, beside the leaders' last value."""
+        """Return what the last states and poses alone show, beside the leaders' last value."""
         states = np.full((2, *scenario.initial.shape), np.nan)
         for name, values in final.items():
             if len(values) == scenario.settings.dimension:
                 states[-1, scenario.places[name]] = values
         sent = np.resize(np.array(reference), (1, scenario.settings.dimension))
-        return cls(scenario, states, np.zeros((1, len(scenario.names)), dtype=bool), sent)
+        active = np.zeros((1, len(scenario.names)), dtype=bool)
+        return cls(scenario, states, active, sent, None if poses is None else np.stack([poses] * 2))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -75,13 +84,18 @@ class Outcome:
         return self.scenario.named(self.scenario.is_normal_follower & ~self.is_converged)
 
     @cached_property
+    def last_change(self) -> int:
+        """How many rounds had passed when the leaders first sent their last value."""
+        differs = np.flatnonzero((self.reference != self.reference[-1]).any(axis=1))
+        return int(differs[-1]) + 1 if len(differs) else 0
+
+    @cached_property
     def settling(self) -> Ints:
         """Rounds from the reference's last change until each follower is within tolerance for good.
 
         It is -1 for a robot that does not converge.
         """
-        differs = np.flatnonzero((self.reference != self.reference[-1]).any(axis=1))
-        since = int(differs[-1]) + 1 if len(differs) else 0
+        since = self.last_change
         settled = np.full(len(self.names), since)
         for round_ in range(since, self.rounds):
             off = np.abs(self.states[round_] - self.reference[-1]).max(axis=1)
@@ -102,6 +116,42 @@ class Outcome:
         outside = (self.states[1:] < low) | (self.states[1:] > high)
         return self.scenario.named(followers & outside.any(axis=(0, 2)))
 
+    @cached_property
+    def tracking_error(self) -> Floats:
+        """Each robot's RMS distance from the reference: after each round, from what was sent in it.
+
+        In a formation, that is the distance between the places that the two give it, in metres.
+        """
+        formation = self.scenario.formation
+        at = formation.places if formation else np.asarray
+        pairs = zip(self.states[1:], self.reference, strict=True)
+        return rms(at(states) - at(reference) for states, reference in pairs)
+
+    @cached_property
+    def lost_at(self) -> dict[str, int]:
+        """For each follower that has not converged and ends cut off, the round since when."""
+        scenario, lost = self.scenario, {}
+        places = np.flatnonzero(scenario.is_normal_follower & ~self.is_converged)
+        joined = self.active
+        if len(places) and self.motion and not scenario.settings.algorithm.threshold:
+            joined = self.motion.joined(places)
+        # Under loss, a schedule or a window, every follower sits some rounds out.
+        usual = _LONG_PAUSE * scenario.settings.algorithm.block + len(scenario.topology.graphs)
+        for place in places.tolist():
+            rounds = np.flatnonzero(joined[:, place])
+            since = int(rounds[-1]) + 1 if len(rounds) else 0
+            earlier = np.diff(rounds, prepend=-1).max(initial=1) - 1
+            if self.rounds - since > min(earlier, usual):
+                lost[self.names[place]] = self.first_round + since
+        return lost
+
+    @cached_property
+    def motion(self) -> Motion | None:
+        """Where the robots really are, if they move."""
+        if self.poses is None or not self.scenario.formation:
+            return None
+        return Motion(self.scenario, self.poses, self.reference)
+
     def summary(self) -> dict[str, Any]:
         """Return the result as ``--json`` prints it."""
         scenario = self.scenario
@@ -114,15 +164,8 @@ class Outcome:
             "left_safe_range": self.escaped,
             "settling_rounds": dict(settling),
         }
-        if self.poses is not None and scenario.formation:
-            formation = scenario.formation
-            away = formation.points(self.poses[-1]) - formation.places(self.reference[-1])
-            errors = np.linalg.norm(away, axis=1).tolist()
-            summary["formation_error"] = {
-                name: error if np.isfinite(error) else None
-                for name, error in zip(self.names, errors, strict=True)
-                if name not in scenario.adversaries
-            }
-            gap = min(formation.gap(now, scenario.obstacles) for now in self.poses)
-            summary["min_clearance"] = gap if np.isfinite(gap) else None
-        return summary
+        summary["tracking_error"] = by_name(
+            scenario, self.tracking_error, scenario.is_normal_follower
+        )
+        summary["lost_at"] = self.lost_at
+        return summary | (self.motion.summary() if self.motion else {})

@@ -7,24 +7,26 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import joblib
 
-from bpmsr_ros.errors import InputError, RunError
+from bpmsr_ros.errors import InputError, RunError, quiet
 from bpmsr_ros.recordings.sources import open_source, read_samples
-from bpmsr_ros.results.metrics import METRICS, Row, metrics
+from bpmsr_ros.results.metrics import METRICS, MOTION_METRICS, Row, metrics
 from bpmsr_ros.results.outcome import check_history
 from bpmsr_ros.scenario.load import change, dump_scenario
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.run import simulate
 from bpmsr_ros.simulation.shipping import pack, unpack
-from bpmsr_ros.simulation.sweep_folder import SweepFolder, cell
+from bpmsr_ros.simulation.sweep_folder import SweepFolder, cell, columns_in
 from bpmsr_ros.topology.samples import Samples
 
 MAX_RUNS = 1_000_000
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,12 @@ class Sweep:
     axes: Mapping[str, Sequence[Any]]  # each key's values
     seeds: range
     signed: bool = False
+    #: It goes on from a folder that the first release began for moving robots, in the same way.
+    is_old: bool = False
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return METRICS
+        return METRICS + (MOTION_METRICS if self.scenario.formation and not self.is_old else ())
 
     @property
     def columns(self) -> list[str]:
@@ -66,6 +70,19 @@ class Sweep:
         return points
 
 
+def as_begun(sweep: Sweep, folder: Path | None) -> Sweep:
+    """Return the sweep as ``folder`` has it, so that new runs are like those that it holds."""
+    old = replace(sweep, is_old=True)
+    if folder is None or not sweep.scenario.formation or columns_in(folder) != old.columns:
+        return sweep
+    _log.warning(
+        "%s: was begun before robots kept their links, and goes on with keep_links: false and its "
+        "own columns; choose another --out for today's motion",
+        folder,
+    )
+    return old
+
+
 def run_sweep(
     sweep: Sweep,
     folder: Path | None,
@@ -78,7 +95,9 @@ def run_sweep(
     traces: dict[str, Samples | None] = {}
     plugins: dict[str, str] = {}
     for point in sweep.points():
-        varied = change(sweep.scenario, point)
+        varied = change(
+            sweep.scenario, point | ({"formation.keep_links": False} if sweep.is_old else {})
+        )
         plugins |= {kind.code.title: kind.fingerprint for kind in varied.plugins}  # type: ignore[union-attr]
         # Each trace is read here, once, so that a cluster needs no shared disk.
         t, packed = varied.topology, pack(varied)
@@ -114,17 +133,14 @@ def _run(
     key: tuple[str, ...], packed: bytes, seed: int, samples: Samples | None, signed: bool
 ) -> tuple[tuple[str, ...], dict[str, float | None] | InputError]:
     """Bad input is returned and not raised, since a Dask worker would log it a second time."""
-    logging.disable(logging.WARNING)
     try:
         # What a plug-in prints must not get into the command's JSON.
-        with contextlib.redirect_stdout(sys.stderr):
+        with quiet(), contextlib.redirect_stdout(sys.stderr):
             scenario = change(unpack(packed), {"seed": seed})
             source = open_source(scenario, samples) if samples else None
             return key, metrics(simulate(scenario, source, signed=signed))
     except InputError as error:
         return key, InputError(str(error))
-    finally:
-        logging.disable(logging.NOTSET)
 
 
 def _results(todo: list[Any], jobs: int) -> Generator[Any, None, None]:

@@ -68,6 +68,10 @@ class SweepFolder:
         return [row for row in rows[1:] if row]
 
 
+def columns_in(folder: Path) -> Any:
+    return _read_manifest(folder / "sweep.json").get("columns")
+
+
 def _read_manifest(path: Path) -> dict[str, Any]:
     try:
         found = json.loads(path.read_bytes())

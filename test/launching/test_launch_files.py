@@ -92,6 +92,7 @@ def test_a_moving_fleet_runs_in_shared_processes_with_keys(launch, bpmsr):
     ]
     result = call(*launch, "fleet.launch.py", *words)
     assert result.status == 0, result.out
+    assert " of 11 robots in place; out of place: " in result.out
     found = bpmsr("analyze", "bag", "--keys", "keys", "--json").json
     assert found["min_clearance"] > 0 and max(found["formation_error"].values()) < 2
 

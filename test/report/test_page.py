@@ -60,7 +60,8 @@ def test_the_page_leads_with_the_verdict_and_its_slider_moves_the_graph(bpmsr, t
 def test_a_simulation_has_a_page_too(scenario, bpmsr):
     assert bpmsr("simulate", scenario, "--rounds", 40, "--report", "page.html").status == 0
     page = Path("page.html").read_text()
-    assert "followers converged" in page and page.count("data:image/png") >= 2
+    assert ("robots in place" if scenario == "formation" else "followers converged") in page
+    assert page.count("data:image/png") >= 2
     assert "audit" not in page and "shown to have lied" not in page
     assert ("no guarantee holds" in page) == (scenario == "impersonate")
     assert len(json.loads(re.search("const graph = (.*);", page)[1])["frames"]) == 40
