@@ -60,7 +60,7 @@ def test_the_example_node_prints_the_estimate():
         ros.start(*plan.robot("robot_5", "heard"))
         with subprocess.Popen(example, env=ros.env, stdout=out) as node:
             try:
-                wait_for(lambda: "[0.0, 0.0] (held)" in Path("out").read_text(), "an estimate")
+                wait_for(lambda: "[] (none yet)" in Path("out").read_text(), "an estimate")
             finally:
                 node.kill()
 

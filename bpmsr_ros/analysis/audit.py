@@ -175,7 +175,9 @@ class _Robot:
                 report, previous = life[round_], life.get(round_ - 1)
                 since = since if previous else round_
                 result = report[0]
-                vectors = [result.before, result.after, *[values for _, values in result.inputs]]
+                vectors = [values for _, values in result.inputs]
+                if result.before or result.after or result.active or result.joined:
+                    vectors += [result.before, result.after]
                 if not all(is_valid(values, self._settings.dimension) for values in vectors):
                     yield self._found(
                         "malformed", round_, "its report holds no valid state", report
@@ -204,12 +206,15 @@ class _Robot:
                 f"was active on {len(result.votes)} activations and {len(result.inputs)} states"
             )
             yield self._found("unsupported", result.round, detail, report)
+        elif result.joined and result.before != again.before:
+            detail = f"started from {_show(result.before)}; its inputs give {_show(again.before)}"
+            yield self._found("wrong_state", result.round, detail, report)
         elif not self._agree(result.after, again.after):
             detail = f"moved to {_show(result.after)}; its inputs give {_show(again.after)}"
             yield self._found("wrong_state", result.round, detail, report)
 
     def _agree(self, reported: Vector, replayed: Vector) -> bool:
-        if not self._algorithm.fingerprint:
+        if not self._algorithm.fingerprint or len(reported) != len(replayed):
             return reported == replayed
         # NumPy's last bits differ between processors and versions, and our own rules avoid those.
         pairs = zip(reported, replayed, strict=True)
@@ -228,7 +233,7 @@ class _Robot:
 
     def _consistency(self, report: Sent, previous: Sent | None) -> Iterator[Finding]:
         result = report[0]
-        if previous and previous[0].after != result.before:
+        if previous and previous[0].after != (() if result.joined else result.before):
             detail = f"began at {_show(result.before)}, but had ended at {_show(previous[0].after)}"
             yield self._found("wrong_state", result.round, detail, previous, report)
         held = result.after if self._algorithm.relays else result.before

@@ -29,16 +29,20 @@ class Health:
     def take(self, message: RoundResult | Neighbors) -> None:
         if isinstance(message, Neighbors):
             self.hears[message.addressee] = message.hears
-        elif len(message.after) == self._scenario.settings.dimension:
+        elif len(message.after) in (0, self._scenario.settings.dimension):
             self._recent[message.sender].append(message)
 
     def latest(self, name: str, round_: int) -> RoundResult | None:
-        """Return the robot's last report, unless that is stale."""
+        """Return the robot's last report, unless that is stale or holds no state."""
+        latest = self._fresh(name, round_)
+        return latest if latest and latest.after else None
+
+    def _fresh(self, name: str, round_: int) -> RoundResult | None:
         recent = self._recent[name]
         return recent[-1] if recent and abs(round_ - recent[-1].round) <= _SILENT else None
 
     def diagnose(self, name: str, round_: int) -> Diagnosis:
-        values, latest = {"role": self._scenario.role(name)}, self.latest(name, round_)
+        values, latest = {"role": self._scenario.role(name)}, self._fresh(name, round_)
         if name in self._scenario.adversaries:
             return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].name}", values)
         if latest is None:
@@ -54,6 +58,8 @@ class Health:
             return Diagnosis(ERROR, "receives forged messages", values)
         if dropped[PLUGIN_FAILED]:
             return Diagnosis(ERROR, "its algorithm's plug-in fails: holds its value", values)
+        if not latest.after:
+            return Diagnosis(WARN, "started late and has never activated: has no state yet", values)
         if not active:
             return Diagnosis(WARN, "inactive: holds its value", values)
         if dropped["late"] or dropped["early"]:

@@ -127,9 +127,11 @@ class History:
         scenario, rounds = self.scenario, self.rounds
         states = np.full((len(rounds) + 1, *scenario.initial.shape), np.nan)
         active = np.zeros(self._accounted.shape, dtype=bool)
+        blank = np.zeros(states.shape[:2], dtype=bool)
         for name in scenario.named(~scenario.is_adversary):
             place = scenario.places[name]
-            self._fill(name, states[:, place], active[:, place], self._accounted[:, place])
+            columns = states[:, place], active[:, place], self._accounted[:, place]
+            blank[self._fill(name, *columns), place] = True
         if rounds.start == 0:
             unknown = np.isnan(states[0, :, 0]) & scenario.is_normal_follower
             unknown &= self._accounted.any(axis=0)
@@ -139,10 +141,16 @@ class History:
             reference = _hold(np.fmax.reduce(leaders, axis=1, initial=np.nan))
         else:
             reference = np.array([sent_in(scenario.reference, round_) for round_ in rounds])
-        return Outcome(scenario, _hold(states), active, reference, self._poses(), rounds.start)
+        # Marked as infinite, so that having no state is held over a gap as a state is.
+        states = _hold(np.where(blank[:, :, None], np.inf, states))
+        states[np.isinf(states)] = np.nan
+        return Outcome(scenario, states, active, reference, self._poses(), rounds.start)
 
-    def _fill(self, name: str, states: Floats, active: Bools, accounted: Bools) -> None:
-        """Take a robot's rounds from its reports, and the rest from what else it sent."""
+    def _fill(self, name: str, states: Floats, active: Bools, accounted: Bools) -> list[int]:
+        """Take a robot's rounds from its reports, and the rest from what else it sent.
+
+        Returns the rows of ``states`` at which it says that it had none.
+        """
         traffic, rounds, size = self._traffic, self.rounds, self.scenario.settings.dimension
         values: dict[int, tuple[float, ...]] = {}
         # A state that is relayed is the one that its round ends with.
@@ -163,6 +171,11 @@ class History:
             states[np.array(known) - rounds.start] = [values[t] for t in known]
         active[[t - rounds.start for t, flag in flags.items() if flag and t in rounds]] = True
         accounted[[t - rounds.start for t in flags if t in rounds]] = True
+        return [
+            t - rounds.start
+            for t, v in values.items()
+            if rounds.start <= t <= rounds.stop and not v
+        ]
 
     def _poses(self) -> Floats | None:
         scenario, rounds = self.scenario, self.rounds

@@ -10,6 +10,7 @@ from typing import Any
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.nodes.runtime.spec import NodeSpec
 from bpmsr_ros.protocol.messages import OPERATOR
+from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.model import Scenario
 
@@ -59,7 +60,9 @@ class Plan:
         attack = self.scenario.adversaries.get(name)
         nodes = [self.node("adversary" if attack else "bpmsr_node", name, neighbors=neighbors)]
         follows = name not in self.scenario.leaders and (attack is None or attack.pauses)
-        if neighbors == "own" and follows:
+        # A leader that restarts may have to learn a live reference from those around it.
+        listens = follows or (attack is None and isinstance(self.scenario.reference, LiveReference))
+        if neighbors == "own" and listens:
             nodes.append(self.node("topology_manager", name, robot=name))
         if self.scenario.formation and drive:
             nodes.append(self.node("formation", name, neighbors=neighbors))

@@ -11,6 +11,7 @@ from bpmsr_ros.protocol.messages import (
     Estimate,
     RoundResult,
     State,
+    Vector,
 )
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 
@@ -37,22 +38,33 @@ class BpmsrNode(RobotNode):
             self.hear_reference()
         else:
             self.hear_neighbors()
+        self._leads = role == "leader"
+        self._active_at: float | None = None
         self._dropped: Counter[str] = Counter()
         self._next_log = time.monotonic() + 5
         self.restart()
         self.keep_rounds(status_as=name)
 
     def restart(self) -> None:
-        life, hears_all = secrets.randbits(30), self.mode == "heard"
-        self.robot = self.scenario.honest_robot(self.name, life, hears_all, self.live)
+        self._make_robot(None)
+        self._begun = False
         if self.live:
             self.live.restart()
 
     def begin_round(self, round_: int) -> None:
+        if not self._begun and not self.saw_the_start(round_):
+            self._start_late()
+        self._begun = True
         self.send(self.robot.begin(round_))
+
+    def ages(self) -> tuple[float | None, float | None]:
+        if self._leads:
+            return None, self.live.age if self.live else None
+        return -1.0 if self._active_at is None else max(self.elapsed() - self._active_at, 0.0), None
 
     def end_round(self) -> None:
         if result := self.robot.end():
+            self._active_at = self.elapsed() if result.active else self._active_at
             self._dropped.update(dict(result.dropped))
             self.send([Estimate(self.name, result.round, result.active, result.after), result])
         self.tell_failure()
@@ -72,3 +84,14 @@ class BpmsrNode(RobotNode):
 
     def on_drop(self, reason: str) -> None:
         self.robot.dropped[reason] += 1
+
+    def _make_robot(self, state: Vector | None) -> None:
+        life, hears_all = secrets.randbits(30), self.mode == "heard"
+        self.robot = self.scenario.honest_robot(self.name, life, hears_all, self.live, state)
+
+    def _start_late(self) -> None:
+        """The scenario's initial values are those of round 0. By now the fleet may be anywhere."""
+        self._make_robot(())
+        if self.live:
+            self.live.initial = None
+            self.hear_neighbors(self.scenario.leaders)

@@ -76,12 +76,10 @@ class Adversary(Robot):
             if current and self.name in message.hears:
                 self._listeners.setdefault(message.round, set()).add(message.addressee)
                 return self._serve([message.addressee])
-        elif (
-            isinstance(message, Estimate)
-            and message.sender in self._state_round
-            and is_valid(message.values, self._known.dimension)
-        ):
-            self._states[self._places[message.sender]] = message.values
+        elif isinstance(message, Estimate) and message.sender in self._state_round:
+            # A robot that has restarted has no state, and is lied to all the same.
+            if is_valid(message.values, self._known.dimension):
+                self._states[self._places[message.sender]] = message.values
             self._state_round[message.sender] = message.round + 1
             return self._serve([message.sender])
         return answer

@@ -56,7 +56,7 @@ class Reference:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A robot's value when the round ended, for applications."""
+    """A robot's value when the round ended, for applications. Empty while it has none."""
 
     sender: str
     round: int
@@ -66,7 +66,10 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True)
 class RoundResult:
-    """All that went into a robot's round, in order of arrival, and what came out."""
+    """All that went into a robot's round, in order of arrival, and what came out.
+
+    ``before`` and ``after`` are empty while a robot that started late has no state.
+    """
 
     sender: str
     round: int
@@ -77,6 +80,7 @@ class RoundResult:
     votes: tuple[str, ...] = ()
     inputs: tuple[tuple[str, Vector], ...] = ()
     dropped: tuple[tuple[str, int], ...] = ()  # how many messages, for each reason
+    joined: bool = False  # it had no state, and took ``before`` from its inputs
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +96,10 @@ class Status:
     clock: float  # seconds, on its ROS clock
     slowest: float  # seconds into a round at which the last message came, since the last status
     plugin: str = ""  # fingerprint of the algorithm's code, if that is a plug-in
+    #: Seconds since a follower was active, and since a leader heard the operator's reference. They
+    #: are -1 if that has never happened, and None where it does not apply or is not told.
+    idle: float | None = None
+    reference_age: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

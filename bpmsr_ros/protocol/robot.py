@@ -6,6 +6,7 @@ Invariants:
 - A sender has one vote and one value a round. The first valid one stands.
 - A vote counts only with its sender's value, so an active follower holds 2F+1 values.
 - Nothing counts before the round's neighbour list has come, and then only from those on it.
+- A robot without a state sends none, and takes its first from others: never from a file.
 - Messages are held for this round and the next, so memory is bounded by the fleet's size.
 """
 
@@ -15,6 +16,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bpmsr_ros.errors import PluginError
+from bpmsr_ros.protocol.algorithms.vouching import vouched
 from bpmsr_ros.protocol.messages import Activation, Message, Neighbors, RoundResult, State, Vector
 from bpmsr_ros.protocol.reference import sent_in
 from bpmsr_ros.protocol.settings import Settings
@@ -66,30 +68,6 @@ class Robot:
         return counts
 
 
-class Leader(Robot):
-    """Always active, with x[t+1] = reference(t). Silent while there is no reference yet."""
-
-    def __init__(self, name: str, reference: Callable[[int], Vector | None], life: int = 0) -> None:
-        super().__init__(name, life)
-        self._reference = reference
-        self.state: Vector | None = None
-
-    def begin(self, round_: int) -> list[Message]:
-        if self.state is None or round_ != self.round + 1:
-            self.state = sent_in(self._reference, round_)
-        super().begin(round_)
-        return [] if self.state is None else self._share(self.state)
-
-    def end(self) -> RoundResult | None:
-        before, after = self.state, self._reference(self.round)
-        self.state = after
-        if before is None or after is None:
-            return None
-        return RoundResult(
-            self.name, self.round, self.life, True, before, after, dropped=self._take_dropped()
-        )
-
-
 @dataclass(slots=True)
 class _Inbox:
     """One round's messages. The dicts keep the order of arrival."""
@@ -102,7 +80,8 @@ class _Inbox:
 class Follower(Robot):
     """A follower. ``fleet`` gives each robot's place in the fleet's order.
 
-    With ``hears_all``, the radio decides and no neighbour list is awaited.
+    With ``hears_all``, the radio decides and no neighbour list is awaited. An empty ``state``
+    is that of a robot which started after round 0.
     """
 
     def __init__(
@@ -129,19 +108,23 @@ class Follower(Robot):
         self._heard_in: dict[str, int] = {}
         self._support = 0
         self._sent = state
+        # Without a state: the value to start from if it activates, and whether it just has.
+        self._first: Vector | None = None
+        self._joined = False
 
     def begin(self, round_: int) -> list[Message]:
         algorithm = self.settings.algorithm
         oldest = algorithm.oldest(round_)
         if not oldest <= self.round < round_:
             self._heard, self._voters, self._support, self.active = {}, set(), 0, False
+            self._first = None
         elif algorithm.updates(self.round):
             # The window slides.
             self._heard = {n: got for n, got in self._heard.items() if self._heard_in[n] >= oldest}
             self.active = False
         self._now = self._next if round_ == self.round + 1 else _Inbox(self._default_hears)
         self._next = _Inbox(self._default_hears)
-        self._open = True
+        self._open, self._joined = True, False
         super().begin(round_)
         return (self._share(self._sent) if self.active else []) + self._count_waiting()
 
@@ -194,6 +177,7 @@ class Follower(Robot):
             tuple([name for name in self._now.votes if name in hears]),
             tuple([item for item in self._now.values.items() if item[0] in hears]),
             self._take_dropped(),
+            self._joined,
         )
 
     def updated(self) -> Vector:
@@ -208,10 +192,10 @@ class Follower(Robot):
 
     def replay(self, result: RoundResult) -> RoundResult:
         """Run the round that ``result`` describes, on the inputs that it claims."""
-        self.state = self._sent = result.before
+        self.state = self._sent = () if result.joined else result.before
         self.begin(result.round)
-        # An algorithm that is always active sits a round out only for want of a neighbour list.
-        if result.active or self.settings.algorithm.threshold:
+        # An algorithm that is always active sits a round out only for want of a list or a state.
+        if result.active or not result.before or self.settings.algorithm.threshold:
             self._now = _Inbox(self._fleet, dict.fromkeys(result.votes), dict(result.inputs))
             self._count_waiting()
         return self.end()
@@ -241,7 +225,54 @@ class Follower(Robot):
         return self._share(self._sent) if self.active and not was_active else []
 
     def _try_to_activate(self) -> None:
-        if not self.active:
-            sent = self.settings.algorithm.activate(self.state, self._heard.values(), self._support)
-            if sent is not None:
-                self._sent, self.active = sent, True
+        if self.active:
+            return
+        algorithm, received = self.settings.algorithm, self._heard.values()
+        if not self.state:
+            self._first = self._first or vouched(received, algorithm.max_adversaries)
+        own = self.state or self._first
+        if own and (sent := algorithm.activate(own, received, self._support)):
+            if not self.state:
+                self.state, self._joined = own, True
+            self._sent, self.active = sent, True
+
+
+class Leader(Robot):
+    """Always active, with x[t+1] = reference(t). Silent while there is no reference yet.
+
+    Until there is one, it goes by what ``peers`` hears: a follower whose fleet is the leaders.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        reference: Callable[[int], Vector | None],
+        life: int = 0,
+        peers: Follower | None = None,
+    ) -> None:
+        super().__init__(name, life)
+        self._reference, self._peers = reference, peers
+        self.state: Vector | None = None
+
+    def begin(self, round_: int) -> list[Message]:
+        if self.state is None or round_ != self.round + 1:
+            self.state = sent_in(self._reference, round_) or self.state
+        super().begin(round_)
+        if self._peers:
+            self._peers.begin(round_)
+        return [] if self.state is None else self._share(self.state)
+
+    def receive(self, message: Message) -> list[Message]:
+        if self._peers:
+            self._peers.receive(message)
+        return []
+
+    def end(self) -> RoundResult | None:
+        heard = self._peers.end().after if self._peers else None
+        before, after = self.state, self._reference(self.round) or heard or None
+        self.state = after
+        if before is None or after is None:
+            return None
+        return RoundResult(
+            self.name, self.round, self.life, True, before, after, dropped=self._take_dropped()
+        )

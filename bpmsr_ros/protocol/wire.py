@@ -147,9 +147,10 @@ def _fields(message: Message) -> tuple[dict[str, object], list[tuple[str, float]
             for name, values in message.inputs:
                 numbers += _vector(f"input/{name}/", values)
             numbers += [(f"dropped/{reason}", count) for reason, count in message.dropped]
-            return {"life": message.life}, numbers
+            return {"life": message.life, "joined": int(message.joined)}, numbers
         case Status():
-            numbers = [(name, getattr(message, name)) for name in ("ready", "clock", "slowest")]
+            told = ("ready", "clock", "slowest", "idle", "reference_age")
+            numbers = [(name, n) for name in told if (n := getattr(message, name)) is not None]
             words = ("run", "settings", "roster", "plugin")
             return {key: getattr(message, key) for key in words}, numbers
         case Start():
@@ -183,14 +184,15 @@ def _neighbors(tags: Tags, round_: int, names: list[str], values: list[float]) -
 
 
 def _report(tags: Tags, round_: int, names: list[str], values: list[float]) -> RoundResult:
-    size = names.index("after/x0") - 2
-    if size < 1 or names[1] != "active":
+    held = names.index("after/x0") - 2 if "before/x0" in names[2:3] else 0
+    if names[1] != "active" or (not held and "after/x0" in names):
         raise ValueError(names)
     votes, inputs, dropped = [], [], []
-    at, end = 2 + 2 * size, len(names)
+    at, end, size = 2 + 2 * held, len(names), held
     while at < end:
         name = names[at]
         if name.startswith("input/"):
+            size = size or sum(other.startswith(name[:-1]) for other in names)
             inputs.append((name[6:-3], tuple(values[at : at + size])))
             at += size
             continue
@@ -206,11 +208,12 @@ def _report(tags: Tags, round_: int, names: list[str], values: list[float]) -> R
         round_,
         int(tags["life"]),
         values[1] == 1,
-        tuple(values[2 : 2 + size]),
-        tuple(values[2 + size : 2 + 2 * size]),
+        tuple(values[2 : 2 + held]),
+        tuple(values[2 + held : 2 + 2 * held]),
         tuple(votes),
         tuple(inputs),
         tuple(dropped),
+        tags.get("joined") == "1",
     )
 
 
@@ -218,7 +221,8 @@ def _status(tags: Tags, round_: int, names: list[str], values: list[float]) -> S
     got = dict(zip(names, values, strict=True))
     digests = tags["run"], tags["settings"], tags.get("roster", "")
     health = got["ready"] == 1, got["clock"], got["slowest"]
-    return Status(tags["from"], round_, *digests, *health, tags.get("plugin", ""))
+    ages = got.get("idle"), got.get("reference_age")
+    return Status(tags["from"], round_, *digests, *health, tags.get("plugin", ""), *ages)
 
 
 def _start(tags: Tags, round_: int, names: list[str], values: list[float]) -> Start:

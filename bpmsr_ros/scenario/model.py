@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.obstacles import Obstacle
 from bpmsr_ros.protocol.adversary import Adversary
 from bpmsr_ros.protocol.algorithms.base import Algorithm
+from bpmsr_ros.protocol.algorithms.vouching import Agreement
 from bpmsr_ros.protocol.attacks.base import Attack, Knowledge
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.protocol.reference import ReferenceSource
@@ -158,11 +159,19 @@ class Scenario:
         live: Live | None = None,
         state: Vector | None = None,
     ) -> Robot:
-        """Return a new state machine that keeps the protocol, even for an adversary's name."""
-        if self.is_leader[self.places[name]]:
-            return Leader(name, live or self.reference, life)
-        state = state or self.initial_state(name)
-        return Follower(name, self.settings, state, self.places, life, hears_all)
+        """Return a new state machine that keeps the protocol, even for an adversary's name.
+
+        A follower starts from its initial state, unless given another, or an empty one.
+        """
+        if not self.is_leader[self.places[name]]:
+            state = self.initial_state(name) if state is None else state
+            return Follower(name, self.settings, state, self.places, life, hears_all)
+        peers = None
+        if live:
+            rule = replace(self.settings, algorithm=Agreement(self.settings.max_adversaries))
+            leaders = {leader: self.places[leader] for leader in self.leaders}
+            peers = Follower(name, rule, (), leaders, life, hears_all)
+        return Leader(name, live or self.reference, life, peers)
 
     def adversary(
         self, name: str, neighbors: str = "manager", live: Live | None = None

@@ -166,6 +166,7 @@ def test_with_keys_a_reference_must_be_signed_fresh_and_newer(ros):
     ros.start(*plan(signed=True, reference={"topic": "/goal", "initial": 1}).robot("robot_1"))
     results, statuses = ros.listen(RoundResult, "robot_1"), ros.listen(Status, "robot_1")
     true, liar = keyring(OPERATOR), keyring("robot_0")
+    enter(ros, 0, statuses)
     enter(ros, 50, statuses)
 
     def offer(*attempts):

@@ -96,11 +96,12 @@ def random_scenario(seed, attack="sine", f_local=True, loss=0.0, **keys):
     return load_scenario(document | keys)
 
 
-def play(scenario, rng=None, drop=0.0, signed=False):
+def play(scenario, rng=None, drop=0.0, signed=False, restarts=()):
     """Run each robot's own state machine.
 
     Without ``rng``, messages arrive in waves and in the fleet's order, as the simulator assumes.
     With it, they arrive in any order, and each is lost with probability ``drop``.
+    ``restarts`` holds the rounds, with a follower's name, at which that one starts without a state.
     Returns states, active, and ``log``: each message that was sent, with its true sender.
     """
     names, source, log = scenario.names, open_source(scenario), []
@@ -132,6 +133,9 @@ def play(scenario, rng=None, drop=0.0, signed=False):
 
     spread([item for liar in liars for item in post(liar.name, liar.forge(0))])
     for round_ in range(scenario.rounds):
+        for name in [name for name in names if (round_, name) in restarts]:
+            fleet[name] = scenario.honest_robot(name, life=100 * round_ + 100, state=())
+            fleet[name].round = round_ - 1
         graph = source.graph(round_).with_loss(scenario.topology.loss, scenario.seed, round_)
         for place, name in enumerate(names):
             hears = tuple(names[sender] for sender in graph.in_neighbors(place))
@@ -145,7 +149,9 @@ def play(scenario, rng=None, drop=0.0, signed=False):
             if result := fleet[name].end():
                 estimate = Estimate(name, round_, result.active, result.after)
                 log += [(name, estimate), (name, result)]
-                states[round_ : round_ + 2, place] = result.before, result.after
+                states[round_ : round_ + 2, place] = np.nan
+                if result.after:
+                    states[round_ : round_ + 2, place] = result.before, result.after
                 active[round_, place] = result.active
                 for liar in liars:
                     assert liar.receive(estimate) == []

@@ -1,7 +1,9 @@
 """A process that serves nodes until one is finished or a signal comes."""
 
 import contextlib
+import faulthandler
 import signal
+import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,6 +14,8 @@ from bpmsr_ros.nodes.runtime.environment import require_ros
 def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
     """Serve the nodes that ``build`` appends, until one is finished or a signal comes."""
     require_ros()
+    # A crash inside DDS would otherwise leave no trace of where it came from.
+    faulthandler.enable(sys.__stderr__ or 2)
     stopping = threading.Event()
     # rclpy's own handler closes the context at once, and then no last message could go out.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -20,7 +20,11 @@ class ReferenceInput:
     """The latest valid value, as a function of the round. With keys, only a signed one counts."""
 
     def __init__(self, node: RoundNode, reference: LiveReference) -> None:
-        self._node, self._value, self._round = node, reference.initial, -1
+        self._node, self._round = node, -1
+        #: What holds until a value comes. A leader that starts late must not announce it.
+        self.initial = reference.initial
+        self._value: Vector | None = None
+        self._came: float | None = None
         self._size = node.scenario.settings.dimension
         if node.channel.keyring:
             node.channel.listen(Reference, "", OPERATOR, self._on_signed, reference.topic)
@@ -30,7 +34,12 @@ class ReferenceInput:
             node.create_subscription(kind, reference.topic, self._on_plain, REQUEST)
 
     def __call__(self, round_: int) -> Vector | None:
-        return self._value
+        return self._value or self.initial
+
+    @property
+    def age(self) -> float:
+        """Seconds since a value came, or -1 if none has."""
+        return -1.0 if self._came is None else max(self._node.elapsed() - self._came, 0.0)
 
     def restart(self) -> None:
         self._round = -1
@@ -61,5 +70,5 @@ class ReferenceInput:
                 throttle_duration_sec=10,
             )
             return False
-        self._value = values
+        self._value, self._came = values, self._node.elapsed()
         return True

@@ -1,6 +1,7 @@
 """The base of the nodes that are a robot, honest or not: hearing neighbours, and its machine."""
 
 import time
+from collections.abc import Collection
 from typing import Any
 
 from bpmsr_ros.nodes.runtime.live_reference import ReferenceInput
@@ -28,8 +29,9 @@ class RobotNode(RoundNode):
         if isinstance(self.scenario.reference, LiveReference):
             self.live = ReferenceInput(self, self.scenario.reference)
 
-    def hear_neighbors(self) -> None:
+    def hear_neighbors(self, among: Collection[str] = ()) -> None:
         """Listen as a follower does: to the whole fleet, or to those on its neighbour lists."""
+        self._nearby = Nearby(self.name, among or self.scenario.places)
         if self.mode == "heard":
             self._subscribe(self.scenario.names)
         else:

@@ -1,5 +1,6 @@
 """The base of the nodes that keep rounds: when they start, the timer, the keys and the status."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,8 @@ class RoundNode(ScenarioNode):
         self.round: int | None = None
         self.slowest = 0.0
         self._starts = -1
+        #: When it last saw that round 0 was still to come, on the monotonic clock.
+        self._waited: float | None = None
 
     def neighbor_mode(self) -> str:
         """Declare and return where a robot's neighbour lists come from."""
@@ -92,6 +95,20 @@ class RoundNode(ScenarioNode):
         """Return the round by the clock, whether or not it is open here; -1 before the start."""
         return -1 if self.rounds is None else max(self.rounds.round_at(self.now_ns()), -1)
 
+    def saw_the_start(self, round_: int) -> bool:
+        """Tell whether a node whose first round is this one was there as round 0 began.
+
+        It may have stalled since. But a clock that has jumped from before the start is no witness.
+        """
+        if self._waited is None:
+            return round_ == 0
+        stalled = time.monotonic() - self._waited
+        return self.awaits_start or round_ * self.scenario.period <= stalled + _HEARTBEAT
+
+    def ages(self) -> tuple[float | None, float | None]:
+        """Hook: the ``idle`` and the ``reference_age`` of its status."""
+        return None, None
+
     def _on_start(self, start: Start) -> None:
         if start.round <= self._starts:
             return
@@ -107,9 +124,14 @@ class RoundNode(ScenarioNode):
 
     def _tick(self) -> None:
         wait = 10**9
-        if self.rounds is not None:
+        # Simulated time reads zero until /clock comes, which says nothing of the round.
+        if self.rounds is not None and self.round is None and not self.now_ns():
+            wait = 1000
+        elif self.rounds is not None:
             lead = round(self.lead * self.rounds.period_ns)
             due = self.rounds.round_at(self.now_ns() + lead)
+            if due < 0:
+                self._waited = time.monotonic()
             if due != self.round:
                 if self.round is not None:
                     self.end_round()
@@ -134,5 +156,5 @@ class RoundNode(ScenarioNode):
             digests = self.run, self.scenario.digest, keyring.roster.digest if keyring else ""
             health = self.is_ready(), self.now_ns() / 1e9, self.slowest
             plugin = self.scenario.settings.algorithm.fingerprint
-            self.send([Status(self._speaker, round_, *digests, *health, plugin)])
+            self.send([Status(self._speaker, round_, *digests, *health, plugin, *self.ages())])
             self.slowest = 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.protocol.algorithms.base import Algorithm, Audience, Theorem
+from bpmsr_ros.protocol.algorithms.vouching import vouched
 from bpmsr_ros.protocol.messages import Vector
 
 
@@ -21,13 +22,7 @@ class Certified(Algorithm):
         return self.max_adversaries + 1
 
     def activate(self, own: Vector, received: Collection[Vector], support: int) -> Vector | None:
-        """Take a value that F+1 senders give, or else the median of 2F+1."""
-        values, liars = list(received), self.max_adversaries
-        if values and values.count(values[-1]) > liars:
-            return values[-1]
-        if len(values) > 2 * liars:
-            return tuple(sorted(column)[liars] for column in zip(*values, strict=True))
-        return None
+        return vouched(received, self.max_adversaries)
 
     def relay_all(
         self, audience: Audience, receivers: Ints, values: Floats, states: Floats, followers: Bools
