@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments
 from bpmsr_ros.protocol.messages import Status
 from bpmsr_ros.scenario.model import Scenario
 
@@ -30,6 +31,7 @@ class Checkup:
     #: What the ROS graph shows: endpoints that cannot match, and topics with a second publisher.
     qos_mismatches: list[str] = field(default_factory=list)
     shared_topics: list[str] = field(default_factory=list)
+    inputs: Inputs = field(default_factory=Inputs)
 
     def summary(self) -> dict[str, Any]:
         scenario = self.scenario
@@ -62,6 +64,12 @@ class Checkup:
             "qos_mismatches": self.qos_mismatches,
             "shared_topics": self.shared_topics,
         }
+        ill = {
+            name: ailments(scenario, name, each.status, self.inputs)
+            for name, each in latest.items()
+        }
+        for key in REMEDIES:
+            findings[key] = {name: found[key] for name, found in ill.items() if key in found}
         shortest = math.ceil(_HEADROOM * slowest * 1000) / 1000 if slowest > 0 else None
         return findings | {
             "healthy": not any(findings.values()) and (shortest or 0) <= scenario.period,

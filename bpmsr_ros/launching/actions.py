@@ -22,7 +22,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from bpmsr_ros.errors import RunError
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan, Process
-from bpmsr_ros.nodes.runtime.environment import localhost_only
+from bpmsr_ros.nodes.runtime.environment import localhost_only, super_client
 from bpmsr_ros.scenario.load import shipped_folder
 
 
@@ -85,7 +85,13 @@ def supervise(plan: Plan, bag: Path | None) -> list[Any]:
     ]
     spec = plan.node("supervisor", external_recorder=True, summary=not plan.endless)
     return [
-        ExecuteProcess(cmd=command, name="ros2_bag_record", output="screen", sigterm_timeout="20"),
+        ExecuteProcess(
+            cmd=command,
+            name="ros2_bag_record",
+            additional_env=super_client(),
+            output="screen",
+            sigterm_timeout="20",
+        ),
         start([spec], on_exit=Shutdown(reason="the run is over")),
     ]
 

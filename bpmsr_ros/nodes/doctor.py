@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from bpmsr_ros.analysis.checkup import Checkup, Heard
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import REQUEST
+from bpmsr_ros.nodes.runtime.presence import Presence
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Activation, State, Status
 from bpmsr_ros.protocol.reference import LiveReference
@@ -30,9 +31,12 @@ class Doctor(SteadyNode):
         for name in checkup.scenario.names:
             topic = self.fleet_prefix() + wire.topic(Status, name)
             self.create_subscription(JointState, topic, partial(self._on_status, name), REQUEST)
+        self._presence = Presence(self, checkup.scenario)
+        self.every(0.25, self._presence.discover)
         self.every(0.1, self._check_time)
 
     def stop(self) -> None:
+        self._checkup.inputs = self._presence.inputs()
         scenario, prefix = self._checkup.scenario, self.fleet_prefix()
         spoken = {prefix + wire.topic(k, n) for k in (Activation, State) for n in scenario.names}
         others = {f"{prefix}/{n}/{word}" for n in scenario.names for word in ("odom", "cmd_vel")}
@@ -48,6 +52,8 @@ class Doctor(SteadyNode):
         if one_voice and len(publishers) > 1:
             self._checkup.shared_topics.append(topic)
         for subscriber in self.get_subscriptions_info_by_topic(topic):
+            if subscriber.node_name == self.get_name():
+                continue
             for publisher in publishers:
                 verdict, why = qos_check_compatible(publisher.qos_profile, subscriber.qos_profile)
                 if publisher.topic_type != subscriber.topic_type:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bpmsr_ros.analysis.ailments import REMEDIES
 from bpmsr_ros.analysis.causes import causes
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.results.metrics import metrics
@@ -265,9 +266,11 @@ def checkup_text(checkup: "Checkup") -> str:
         troubles = ["missing: no status heard"] if off is None else []
         if name in found["clocks_off"]:
             troubles.append(f"clock is {abs(off):.3f} s {'ahead' if off > 0 else 'behind'}")
-        troubles += [found[k][name] for k in ("other_settings", "bad_keys") if name in found[k]]
+        keys = ("other_settings", "bad_keys", *REMEDIES)
+        troubles += [found[key][name] for key in keys if name in found[key]]
         rows.append([name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"])
     lines = [table(("robot", "clock", "finding"), rows), ""]
+    lines += [f"{names([*found[k]], 6)}: {remedy}." for k, remedy in REMEDIES.items() if found[k]]
     lines += [f"QoS mismatch: {mismatch}." for mismatch in checkup.qos_mismatches]
     lines += [f"More than one node publishes {topic}." for topic in checkup.shared_topics]
     if abs(found["own_clock_offset"]) > checkup.scenario.period:

@@ -1,11 +1,12 @@
 """Which topics hold whose position or range, live or in a bag."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import permutations
 
-from bpmsr_ros.scenario.names import robot_name
+from bpmsr_ros.scenario.names import is_valid_name, robot_name
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,24 @@ class TopicMap:
         if found is None:
             return None
         return tuple(robot_name(text) for _, text in sorted(found.groupdict().items()))
+
+    def spellings(self, names: Sequence[str], only: str = "") -> Iterator[str]:
+        """Yield the topics that these robots are likely to have: ``robot_4`` may be spelled 4.
+
+        With ``only``, pairs that do not hold that robot are left out.
+        """
+        if not self.pattern:
+            yield from self.mapping
+            return
+        holes = ("robot",) if "{robot}" in self.pattern else ("a", "b")
+        for who in permutations(names, len(holes)):
+            if len(who) == 1 or not only or only in who:
+                for words in dict.fromkeys([who, tuple(n.removeprefix("robot_") for n in who)]):
+                    topic = "/" + self.pattern.lstrip("/").format_map(
+                        dict(zip(holes, words, strict=True))
+                    )
+                    if all(map(is_valid_name, topic[1:].split("/"))):
+                        yield topic
 
     def __str__(self) -> str:
         return self.pattern or ", ".join(self.mapping)

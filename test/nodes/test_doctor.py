@@ -7,7 +7,7 @@ from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import Estimate, Status
 from bpmsr_ros.scenario.keys import generate_keys
-from support.commands import BPMSR, LIMIT, call, write_scenario
+from support.commands import BPMSR, LIMIT, call, robots, write_scenario
 from support.fleets import small
 
 
@@ -85,3 +85,50 @@ def test_a_fleet_with_no_central_node_follows_the_signed_reference_command(ros):
             sender.terminate()
         assert sender.wait(LIMIT) == 0 and "'nonsense' is not a reference" in sender.stderr.read()
     assert min(estimates) > 8e9
+
+
+def examine(ros, plan, *words):
+    return call(*BPMSR, "doctor", plan.scenario.path, "--seconds", 4, *words, env=ros.env)
+
+
+def test_a_dead_sender_and_a_follower_that_never_activates_are_named(ros):
+    plan = wall_clock_fleet(reference={"topic": "/goal", "initial": 0}, adversaries={})
+    ros.start(*[spec for name in plan.scenario.names for spec in plan.robot(name, "heard")])
+
+    def finds(key, phrase, who):
+        def done():
+            found = examine(ros, plan, "--json").json
+            return [name for name, text in found[key].items() if phrase in text] == who and found
+
+        return ros.until(done, phrase)
+
+    found = finds("no_reference", "never heard", robots(1, 2, 3))
+    assert found["inactive"] == dict.fromkeys(robots(4, 5), "has never activated")
+    result = examine(ros, plan, "--strict")
+    assert result.status == 1 and "`bpmsr reference`" in result.out and "bpmsr check" in result.out
+
+    command = [*BPMSR, "reference", plan.scenario.path, "--keys", "keys", "--value", "3"]
+    with subprocess.Popen(command, env=ros.env) as sender:
+        try:
+            ros.until(lambda: examine(ros, plan, "--strict").status == 0, "a healthy fleet")
+        finally:
+            sender.kill()
+    assert not finds("no_reference", "is gone", robots(1, 2, 3))["healthy"]
+
+
+def test_a_robot_without_a_pose_is_named(ros):
+    from nav_msgs.msg import Odometry
+
+    states = {"initial": None, "reference": {"steps": {0: [0, 0]}}}
+    plan = wall_clock_fleet(formation={"shape": "line"}, **states)
+    ros.start(*plan.robot("robot_4", "heard"), *plan.robot("robot_5", "heard"))
+    command = [*BPMSR, "doctor", plan.scenario.path, "--seconds", "4", "--json"]
+
+    def without_pose():
+        with subprocess.Popen(command, env=ros.env, stdout=subprocess.PIPE) as doctor:
+            send = ros.publisher(Odometry, "/robot_4/odom").publish
+            ros.until(lambda: doctor.poll() is not None, "the doctor", lambda: send(Odometry()))
+            found = json.load(doctor.stdout)
+        return len(found["missing"]) == 4 and found["no_pose"]
+
+    ros.until(lambda: without_pose() == {"robot_5": "no pose comes"}, "one robot to be named")

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import random
 import socket
 from collections.abc import Iterator
@@ -23,6 +24,14 @@ def localhost_only(distro: str | None) -> dict[str, str]:
     if distro == "humble":
         return {"ROS_LOCALHOST_ONLY": "1"}
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+
+
+def super_client() -> dict[str, str]:
+    """Return the variable with which a client of a discovery server is told of every topic.
+
+    A plain client learns only of those that it already uses, so it can find none by a pattern.
+    """
+    return {"ROS_SUPER_CLIENT": "TRUE"} if os.environ.get("ROS_DISCOVERY_SERVER") else {}
 
 
 @contextlib.contextmanager
