@@ -1,69 +1,155 @@
 """The formation controller, for one robot on ROS or a whole fleet offline.
 
-Safety rests on one rule: a robot never approaches anything faster than ``_APPROACH`` times the
-gap that is left. The gap then shrinks exponentially at worst, and never closes.
+A robot heads along its route, steers round what is in its way, and bends that course a little if a
+link is taut. Whatever comes of that, it then slows down until every limit holds.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from bpmsr_ros.arrays import Floats, Ints
-from bpmsr_ros.motion.kinematics import Drive, capped, rotate
+from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.motion.crowds import Crowd
+from bpmsr_ros.motion.keeper import LinkKeeper
+from bpmsr_ros.motion.kinematics import (
+    CONTROL_PERIOD,
+    Drive,
+    capped,
+    joined,
+    linear,
+    rotate,
+    wrapped,
+)
+from bpmsr_ros.motion.limits import Limits
+from bpmsr_ros.motion.neighbors import lengths
 from bpmsr_ros.motion.obstacles import Obstacle
 from bpmsr_ros.motion.routes import Routes
+from bpmsr_ros.motion.surroundings import Surroundings, avoid, look_around, right_of
+from bpmsr_ros.motion.walls import Walls
 
 _GAIN = 1.2  # speed for each metre from the goal, 1/s
 _TURN_GAIN = 4.0  # 1/s
-_APPROACH = 0.8  # 1/s; two robots that close in on each other stay safe with 0.2 s of delay
 _ARRIVED = 0.03  # metres
-_CUSHION = 0.4  # robot radii that are left free
+#: Radians by which a robot may bend its course for a link. More would let a partner that stands
+#: still swing it round, as on a rope.
+_BENDS = np.radians([0, 5, -5, 10, -10, 15, -15, 20, -20, 25, -25])
+#: A course along a taut link's circle leaves that circle, so a robot steers this far inside it.
+_INWARD = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Intent:
+    """What each of the robots that are being driven knows of itself, beside its goal."""
+
+    estimates: Floats  # (robots, d)
+    cooperates: Bools  # it keeps its links; a liar may not
+    seconds: float  # since the last command
 
 
 class Controller:
-    def __init__(self, drive: Drive, obstacles: Sequence[Obstacle]) -> None:
-        self._drive, self._obstacles = drive, obstacles
+    """Without a ``crowd``, a ``keeper`` and ``walls``, robots only keep clear of things."""
+
+    def __init__(
+        self,
+        drive: Drive,
+        obstacles: Sequence[Obstacle],
+        crowd: Crowd | None = None,
+        keeper: LinkKeeper | None = None,
+        walls: Walls | None = None,
+    ) -> None:
+        self._drive, self._obstacles = drive, tuple(obstacles)
         self._routes = Routes(obstacles, drive.radius)
+        self._crowd, self._keeper, self._walls = crowd, keeper, walls
 
-    def twists(self, poses: Floats, who: Ints, goals: Floats) -> Floats:
+    def twists(
+        self, poses: Floats, who: Ints, goals: Floats, intent: Intent | None = None
+    ) -> Floats:
         """Return a twist for each robot in ``who``. ``poses`` are everyone's, NaN where unknown."""
-        drive, points, headings = self._drive, poses[who, :2], poses[who, 2]
-        towards, allowed = self._limits(poses[:, :2], who)
-        wanted = capped(_GAIN * (self._routes.aim(points, goals) - points), drive.max_speed)
-        wanted[np.linalg.norm(goals - points, axis=1) < _ARRIVED] = 0
+        drive, everyone = self._drive, linear(poses)
+        points, targets = everyone[who], goals.copy()
+        targets[:, :2], corners = self._routes.aim(points[:, :2], goals[:, :2])
+        wanted = capped(_GAIN * (targets - points), drive.max_speed)
+        wanted[lengths(goals - points) < _ARRIVED] = 0
 
-        # Give up the speed that is too much towards the worst offender. Pass a robot on the
-        # right: as all keep right, two that meet head-on do not block each other.
-        rows = np.arange(len(who))
-        for sidestep in (1.0, 0.0, 0.0):
-            excess = (towards * wanted[:, None]).sum(axis=2) - allowed
-            worst = excess.argmax(axis=1)
-            push = towards[rows, worst] * np.maximum(excess[rows, worst], 0)[:, None]
-            is_robot = worst[:, None] < len(poses)
-            wanted += sidestep * is_robot * push[:, ::-1] * [1, -1] - push
+        around = look_around(everyone, who, drive, self._obstacles)
+        if self._crowd and intent:
+            ways = goals - points, corners - points[:, :2]
+            course = self._crowd.steer(who, points, wanted, around, *ways, intent.seconds)
+        else:
+            course = avoid(wanted, around.limits, around.is_robot * 1.0)
+        course, limits = capped(course, drive.max_speed), [around.limits]
+        if self._keeper and intent:
+            course, links = self._keep_links(everyone, who, goals, course, around, intent)
+            limits.append(links)
 
-        twists = np.zeros((len(who), 3))
-        twists[:, :2] = rotate(capped(wanted, drive.max_speed), -headings)
-        if not drive.holonomic:
-            forward, leftward = twists[:, 0], twists[:, 1]
-            off = np.where(wanted.any(axis=1), np.arctan2(leftward, forward), 0)
-            twists[:, 2] = np.clip(_TURN_GAIN * off, -drive.max_turn_rate, drive.max_turn_rate)
-            twists[:, 0] = np.maximum(forward, 0) * np.cos(off) ** 2
-            twists[:, 1] = 0
-        # Whatever came of that, slow down until the rule holds for everything.
-        approach = (towards * rotate(twists[:, :2], headings)[:, None]).sum(axis=2)
-        share = np.where(approach > allowed + 1e-9, allowed / np.maximum(approach, 1e-9), 1)
-        twists[:, :2] *= share.min(axis=1, keepdims=True)
-        return twists
+        turns = intent and intent.estimates.shape[1] > goals.shape[1]
+        yaws = intent.estimates[:, -1] if intent and turns else poses[who, 2]
+        return self._command(course, poses[who, 2], yaws, limits)
 
-    def _limits(self, everyone: Floats, who: Ints) -> tuple[Floats, Floats]:
-        """Return the direction of each thing from each robot, and the top speed that way."""
-        points, radius = everyone[who], self._drive.radius
-        walls = [obstacle.nearest(points)[:, None] for obstacle in self._obstacles]
-        others = np.broadcast_to(everyone, (len(who), *everyone.shape))
-        away = np.nan_to_num(np.concatenate([others, *walls], axis=1) - points[:, None])
-        distances = np.linalg.norm(away, axis=2)
-        gaps = distances - (1 + _CUSHION) * radius
-        gaps[:, : len(everyone)] -= radius
-        # A robot itself, or one whose place is unknown, has no direction and so limits nothing.
-        return away / np.maximum(distances, 1e-9)[..., None], _APPROACH * np.maximum(gaps, 0)
+    def _keep_links(
+        self,
+        everyone: Floats,
+        who: Ints,
+        goals: Floats,
+        course: Floats,
+        around: Surroundings,
+        intent: Intent,
+    ) -> tuple[Floats, Limits]:
+        """Return the course that keeps each robot's links, and the limits that those set."""
+        assert self._keeper
+        points, estimates, seconds = everyone[who], intent.estimates, intent.seconds
+        ties = self._keeper.ties(everyone, who, estimates, goals, course, seconds)
+        free, waits = ~intent.cooperates, np.zeros(len(who), dtype=bool)
+        if self._walls:
+            waits = self._walls.crossing(who, estimates, goals, seconds) & ~free
+        if self._walls and self._crowd:
+            # Waiting in a doorway would shut out the very robots that are waited for.
+            in_the_way = self._crowd.pressed(course, around) & ~waits
+            free |= in_the_way & self._walls.hidden(points, ties).any(axis=1)
+        links = Limits(ties.limits.directions, np.where(free[:, None], np.inf, ties.limits.speeds))
+        course = _bent(course, links, around.limits)
+        if self._walls and waits.any():
+            course[waits & self._walls.would_hide(points, course, ties)] = 0
+        return course, links
+
+    def _command(
+        self, course: Floats, headings: Floats, yaws: Floats, limits: Sequence[Limits]
+    ) -> Floats:
+        """Return the twists that follow ``course`` as far as the base and the limits allow."""
+        drive, top = self._drive, self._drive.max_turn_rate
+        if drive.holonomic:
+            # It is free to face any way, so it faces the formation's.
+            turn = np.clip(_TURN_GAIN * wrapped(yaws - headings), -top, top)
+            headings = headings + turn * CONTROL_PERIOD / 2
+            velocity = rotate(course, -headings)
+        else:
+            forward, leftward = rotate(course, -headings).T
+            off = np.where(course.any(axis=1), np.arctan2(leftward, forward), 0)
+            turn, velocity = np.clip(_TURN_GAIN * off, -top, top), np.zeros_like(course)
+            velocity[:, 0] = np.maximum(forward, 0) * np.cos(off) ** 2
+        in_world = rotate(velocity, headings)
+        share = np.min([limit.share(in_world) for limit in limits], axis=0)
+        return joined(velocity * share[:, None], turn)
+
+
+def _bent(course: Floats, links: Limits, clear: Limits) -> Floats:
+    """Return the velocity near each ``course`` that makes the most way within all the limits."""
+    speeds, course = lengths(course), course.copy()
+    excess = links.excess(course) + _INWARD * speeds[:, None]
+    rows = np.flatnonzero((excess.max(axis=1) > 0) & (speeds > 0))
+    if not len(rows):
+        return course
+    links, clear, speeds = links.of(rows), clear.of(rows), speeds[rows, None]
+    ahead = course[rows] / speeds
+    # It bends in the plane of its course and its tautest link.
+    aside = links.directions[np.arange(len(rows)), excess[rows].argmax(axis=1)]
+    aside = aside - ahead * (aside * ahead).sum(axis=1, keepdims=True)
+    aside = np.where(lengths(aside)[:, None] > 1e-6, aside, right_of(ahead))
+    aside /= lengths(aside)[:, None]
+    ways = np.cos(_BENDS)[:, None] * ahead[:, None] + np.sin(_BENDS)[:, None] * aside[:, None]
+    tops = np.minimum(links.top_speeds(ways, _INWARD), clear.top_speeds(ways))
+    tops = np.minimum(tops, speeds * np.cos(_BENDS))
+    best = np.arange(len(rows)), (tops * np.cos(_BENDS)).argmax(axis=1)
+    course[rows] = ways[best] * tops[best][:, None]
+    return course

@@ -50,14 +50,21 @@ class Topology:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def follows_robots(self) -> bool:
+        """Whether its links are known to hold while the robots stay within ``radius``."""
+        return self.live or (self.kind == "heard" and self.radius > 0)
+
 
 def read_topology(section: Field, places: Mapping[str, int], drive: Drive | None) -> Topology:
     """With a ``drive`` the robots move, and their live positions are the default source."""
     section.keys(*_KEYS)
     implied = drive is not None and not any(section[key] for key in _SOURCES)
     kind = "positions" if implied else section.one_of(*_SOURCES)
+    # Robots that hear whom they can must be told their radios' range, to keep within it.
+    options = ("radius",) if kind == "heard" and drive else _OPTIONS[kind]
     for key in _OPTIONS["ranges"]:
-        if section[key] and key not in _OPTIONS[kind]:
+        if section[key] and key not in options:
             raise section[key].error(f"has no meaning with '{kind}'")
     source = section[kind]
     topology = Topology(
@@ -66,6 +73,9 @@ def read_topology(section: Field, places: Mapping[str, int], drive: Drive | None
     if kind == "heard":
         if not source.flag(True):
             raise source.expected("true")
+        if section["radius"]:
+            radius = section["radius"].number(None, 1e-9, _FARTHEST)
+            return replace(topology, radius=radius, margin=radius / 4)
         return topology
     if kind == "graphs":
         graphs = source.elements("a list of graphs", range(1, 2**31))

@@ -83,6 +83,10 @@ class Attack:
     def is_on(self, round_: int) -> bool:
         return self.begin <= round_ < self.end
 
+    def keeps_place(self, round_: int) -> bool:
+        """Whether its robot drives as a normal one does after this round, link keeping included."""
+        return self.motion == "place" or not self.is_on(round_)
+
     @property
     def pauses(self) -> bool:
         """Whether there are rounds in which its robot is honest."""

@@ -1,0 +1,111 @@
+"""Link keeping: a robot waits for its partners, and gives up on a few that make no progress.
+
+Lee and Panagou keep a fleet's graph robust with a control barrier function (arXiv:2409.14675, and
+in distributed form arXiv:2504.03120). This is a simpler rule to the same end: a robot never moves
+away from a partner faster than ``APPROACH`` times the range that is left. It only ever holds a
+robot back, so no partner can pull it anywhere.
+
+Each row of the arrays here is one robot's own memory, and no row reads another. A node uses one
+row, and the simulator all.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.motion.kinematics import placed
+from bpmsr_ros.motion.limits import APPROACH, Limits
+from bpmsr_ros.motion.links import Links
+from bpmsr_ros.motion.neighbors import lengths
+
+#: The share of the range that is left unused, where the formation has twice as much to spare.
+_CUSHION = 0.03
+#: A link holds a robot back if it leaves it less than this share of the speed that it wants.
+_HOLDS = 0.5
+
+
+@dataclass(frozen=True)
+class Rules:
+    radius: float  # metres up to which a link holds
+    reach: float  # metres up to which a robot knows another's pose
+    liars: int  # F
+    patience: float  # seconds
+    step: float  # metres that count as progress
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """What some robots know of their partners at one moment."""
+
+    limits: Limits
+    partners: Floats  # (robots, links, 2 or 3): where each was last seen
+    awaited: Bools  # (robots, links): not given up on
+    in_range: Bools  # (robots, links)
+
+
+class LinkKeeper:
+    def __init__(self, offsets: Floats, links: Links, rules: Rules) -> None:
+        self._links, self._rules = links, rules
+        self._offsets = offsets[links.partners]
+        spare = rules.radius - lengths(self._offsets - offsets[:, None])
+        self._longest = rules.radius - np.clip(spare / 2, 0, _CUSHION * rules.radius)
+        self._seen = np.full(self._offsets.shape, np.nan)
+        self._met = np.zeros(links.partners.shape, dtype=bool)  # has been in range
+        # Since a partner last made progress: the seconds waited for it, and the metres it gained.
+        self._waited, self._gained = np.zeros((2, *links.partners.shape))
+
+    def ties(
+        self,
+        everyone: Floats,
+        who: Ints,
+        estimates: Floats,
+        goals: Floats,
+        wanted: Floats,
+        seconds: float,
+    ) -> Ties:
+        """Return the ties of ``who``, ``seconds`` after the last call. ``wanted`` are velocities."""
+        rules, partners, points = self._rules, self._links.partners[who], everyone[who]
+        before, now = self._seen[who], everyone[partners]
+        # One that is out of reach most likely stands where it was last seen.
+        visible = (partners >= 0) & (lengths(now - points[:, None]) <= rules.reach)
+        self._seen[who] = seen = np.where(visible[..., None], now, before)
+        away = points[:, None] - seen
+        distances = lengths(away)
+        known, in_range = ~np.isnan(distances), distances <= rules.radius + 1e-9
+        self._met[who] = met = self._met[who] | in_range
+        limits = Limits(
+            np.where(known[..., None], away / np.maximum(distances, 1e-9)[..., None], 0),
+            np.where(known, APPROACH * np.maximum(self._longest[who] - distances, 0), np.inf),
+        )
+
+        places = placed(self._offsets[who], estimates[:, None])
+        behind = lengths(places - seen)
+        holds = (limits.excess(_HOLDS * wanted) > 0) | (known & ~in_range)
+        waited = self._wait(who, holds, lengths(places - before) - behind, seconds)
+        # Two that have yet to meet must not wait for each other: the one with further to go drives.
+        awaited = known & (met | (behind > lengths(goals - points)[:, None]))
+        awaited &= ~self._given_up(who, waited > rules.patience, behind)
+        speeds = np.where(awaited, limits.speeds, np.inf)
+        return Ties(Limits(limits.directions, speeds), seen, awaited, in_range)
+
+    def _wait(self, who: Ints, holds: Bools, gains: Floats, seconds: float) -> Floats:
+        """Return how long each link has held its robot back while the partner made no progress.
+
+        Ground that a partner loses it must first make up, so going to and fro is no progress.
+        """
+        gained = self._gained[who] + np.where(np.isnan(gains), 0, gains)
+        idle = holds & (gained < self._rules.step)
+        self._gained[who] = np.where(idle, gained, 0)
+        self._waited[who] = waited = np.where(idle, self._waited[who] + seconds, 0)
+        return waited
+
+    def _given_up(self, who: Ints, overdue: Bools, behind: Floats) -> Bools:
+        """Of the overdue partners, give up on the F that are furthest from their places."""
+        if not overdue.any():
+            return overdue
+        # These take none of the F turns. A liar may have left any number of them without an
+        # estimate, and no wait would change that.
+        unsure = self._links.fragile[self._links.partners[who]] | ~self._met[who]
+        order = np.argsort(np.where(overdue & ~unsure, -behind, np.inf), axis=1, kind="stable")
+        return np.asarray(overdue & (unsure | (order.argsort(axis=1) < self._rules.liars)))
