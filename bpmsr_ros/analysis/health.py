@@ -3,7 +3,8 @@
 from collections import Counter, deque
 from dataclasses import dataclass
 
-from bpmsr_ros.protocol.messages import Neighbors, RoundResult
+from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments
+from bpmsr_ros.protocol.messages import Neighbors, RoundResult, Status
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.scenario.model import Scenario
 
@@ -11,6 +12,8 @@ from bpmsr_ros.scenario.model import Scenario
 OK, WARN, ERROR, STALE = range(4)
 #: Rounds that are looked back over, and after which a robot without a report is stale.
 _RECENT, _SILENT = 25, 5
+#: Seconds for which a status, which comes once a second, counts.
+_LAST_STATUS = 5.0
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,14 @@ class Health:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._recent = {name: deque[RoundResult](maxlen=_RECENT) for name in scenario.names}
+        self._statuses: dict[str, Status] = {}
         self.hears: dict[str, tuple[str, ...]] = {}
 
-    def take(self, message: RoundResult | Neighbors) -> None:
+    def take(self, message: RoundResult | Neighbors | Status) -> None:
         if isinstance(message, Neighbors):
             self.hears[message.addressee] = message.hears
+        elif isinstance(message, Status):
+            self._statuses[message.sender] = message
         elif len(message.after) in (0, self._scenario.settings.dimension):
             self._recent[message.sender].append(message)
 
@@ -41,10 +47,18 @@ class Health:
         recent = self._recent[name]
         return recent[-1] if recent and abs(round_ - recent[-1].round) <= _SILENT else None
 
-    def diagnose(self, name: str, round_: int) -> Diagnosis:
+    def diagnose(self, name: str, round_: int, inputs: Inputs) -> Diagnosis:
         values, latest = {"role": self._scenario.role(name)}, self._fresh(name, round_)
         if name in self._scenario.adversaries:
             return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].name}", values)
+        status = self._statuses.get(name)
+        if status and abs(round_ - status.round) * self._scenario.period > _LAST_STATUS:
+            status = None
+        # A leader without a reference runs, and yet has nothing to report.
+        ill = ailments(self._scenario, name, status, inputs) if status or latest else {}
+        for key in ("no_reference", "no_pose"):
+            if key in ill and round_ >= 0:
+                return Diagnosis(ERROR, ill[key], values | {"remedy": REMEDIES[key]})
         if latest is None:
             return Diagnosis(STALE, "no report" if round_ >= 0 else "waiting for round 0", values)
         recent = self._recent[name]
@@ -58,6 +72,8 @@ class Health:
             return Diagnosis(ERROR, "receives forged messages", values)
         if dropped[PLUGIN_FAILED]:
             return Diagnosis(ERROR, "its algorithm's plug-in fails: holds its value", values)
+        if not (latest.after and active):
+            values["remedy"] = REMEDIES["inactive"]
         if not latest.after:
             return Diagnosis(WARN, "started late and has never activated: has no state yet", values)
         if not active:

@@ -181,7 +181,7 @@ class History:
         scenario, rounds = self.scenario, self.rounds
         if not scenario.formation or not self._traffic.odometry:
             return None
-        poses = np.full((len(rounds) + 1, len(scenario.names), 3), np.nan)
+        poses = np.full((len(rounds) + 1, *scenario.formation.start.shape), np.nan)
         for round_, seen in self._traffic.odometry.items():
             for name, pose in seen.items() if round_ in rounds else ():
                 poses[round_ + 1 - rounds.start, scenario.places[name]] = pose

@@ -221,6 +221,7 @@ def _file_messages(
         if kind in stores
     }
     movers = traffic.scenario.names if traffic.scenario.formation else ()
+    flies = bool(traffic.scenario.formation and traffic.scenario.formation.flies)
     odometry = {f"{traffic.prefix}/{name}/odom": name for name in movers}
     latest: dict[str, Any] = {}
     for topic, time, msg in bag.messages([*routes, *odometry]):
@@ -247,7 +248,9 @@ def _file_messages(
             continue
         store.setdefault(message.round, []).append((message, time))
         if latest and kind is RoundResult and message.round not in traffic.odometry:
-            traffic.odometry[message.round] = {name: pose_of(o) for name, o in latest.items()}
+            traffic.odometry[message.round] = {
+                name: pose_of(o, flies) for name, o in latest.items()
+            }
 
 
 def _true_signer(

@@ -17,12 +17,19 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.launching.actions import literal, require, scratch_folder, whole_fleet
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan
-from bpmsr_ros.launching.world import RELEASES, bridge_yaml, default_release, world_sdf
+from bpmsr_ros.launching.world import (
+    RELEASES,
+    bridge_yaml,
+    check_grounded,
+    default_release,
+    world_sdf,
+)
 from bpmsr_ros.scenario.names import suggestion
 
 
 def gazebo(arguments: Arguments) -> list[Any]:
     overrides, scenario = arguments.overrides, arguments.scenario()
+    check_grounded(scenario)
     if scenario.formation:
         # The world's robots have two wheels, and know their pose in the world.
         overrides += ["formation.base=differential", "formation.odometry=world"]

@@ -36,7 +36,16 @@ def default_release() -> str:
     return "fortress" if os.environ.get("ROS_DISTRO") == "humble" else "harmonic"
 
 
+def check_grounded(scenario: Scenario) -> None:
+    if scenario.formation and scenario.formation.flies:
+        raise InputError(
+            f"{scenario.label}: formation.axes: the Gazebo world has only wheeled robots, which "
+            "cannot move along z; `bpmsr run` and fleet.launch.py can fly this fleet"
+        )
+
+
 def world_sdf(scenario: Scenario, release: Release) -> str:
+    check_grounded(scenario)
     if len(scenario.names) > MAX_MOVING_ROBOTS:
         raise InputError(f"{scenario.label}: the limit for a world is {MAX_MOVING_ROBOTS:,} robots")
     sdf = ET.Element("sdf", version="1.8")

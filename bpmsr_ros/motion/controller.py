@@ -5,7 +5,7 @@ link is taut. Whatever comes of that, it then slows down until every limit holds
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,12 +67,13 @@ class Controller:
     ) -> Floats:
         """Return a twist for each robot in ``who``. ``poses`` are everyone's, NaN where unknown."""
         drive, everyone = self._drive, linear(poses)
+        around = look_around(everyone, who, drive, self._obstacles)
+        goals = goals + self._crowd.room(around) if self._crowd else goals
         points, targets = everyone[who], goals.copy()
         targets[:, :2], corners = self._routes.aim(points[:, :2], goals[:, :2])
         wanted = capped(_GAIN * (targets - points), drive.max_speed)
         wanted[lengths(goals - points) < _ARRIVED] = 0
 
-        around = look_around(everyone, who, drive, self._obstacles)
         if self._crowd and intent:
             ways = goals - points, corners - points[:, :2]
             course = self._crowd.steer(who, points, wanted, around, *ways, intent.seconds)
@@ -80,6 +81,9 @@ class Controller:
             course = avoid(wanted, around.limits, around.is_robot * 1.0)
         course, limits = capped(course, drive.max_speed), [around.limits]
         if self._keeper and intent:
+            # No link stops a robot from backing off in a queue: its partners may wait beyond it.
+            yields = ~np.isnan(corners[:, 0]) & ((course * wanted).sum(axis=1) < 0)
+            intent = replace(intent, cooperates=intent.cooperates & ~yields)
             course, links = self._keep_links(everyone, who, goals, course, around, intent)
             limits.append(links)
 

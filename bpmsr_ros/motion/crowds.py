@@ -3,6 +3,7 @@
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.motion.kinematics import capped, rotate
 from bpmsr_ros.motion.limits import Limits
 from bpmsr_ros.motion.neighbors import lengths
 from bpmsr_ros.motion.progress import Standstill
@@ -14,17 +15,33 @@ _HEADWAY = 3.5
 _YIELD = 2.0
 #: Robot radii within which a robot behind is waiting to get by.
 _PRESSING = 4.5
+#: Robot radii between centres within which a robot makes room for another.
+ELBOW = 3.0
 #: Seconds of being stuck after which a robot tries the other side.
 _STUCK = 3.0
+#: Radians from its course at which a wedged robot backs out, and the most seconds that it goes on.
+_BACK_OUT, _LONGEST_DETOUR = 2.0, 3.0
 
 
 class Crowd:
-    """What each of ``count`` robots remembers of being stuck. No robot's entry reads another's."""
+    """What each of ``count`` robots remembers of being stuck. No robot's entry reads another's.
 
-    def __init__(self, count: int, radius: float) -> None:
-        self._radius = radius
+    ``give`` is the metres by which a robot leaves its place to let another squeeze by.
+    """
+
+    def __init__(self, count: int, radius: float, give: float) -> None:
+        self._radius, self._give = radius, give
         self._sides = np.ones(count)
         self._stuck = Standstill(count, radius)
+        #: Seconds: of its last detour since it was at its goal, and those left of it.
+        self._detour, self._left = np.zeros((2, count))
+
+    def room(self, around: Surroundings) -> Floats:
+        """Return how far each robot shifts its goal, away from those that nearly touch it."""
+        if not self._give:
+            return np.zeros_like(around.ways[:, 0])
+        squeeze = np.clip(ELBOW * self._radius - around.distances, 0, None) * around.is_robot
+        return capped(-2 * np.einsum("rl,rld->rd", squeeze, around.limits.directions), self._give)
 
     def steer(
         self,
@@ -48,11 +65,23 @@ class Crowd:
 
         blocked = ((limits.excess(wanted) > 0) & around.is_robot).any(axis=1)
         tired = self._stuck.note(who, points, seconds) > _STUCK
-        self._sides[who] = np.where(blocked, self._sides[who] * np.where(tired, -1, 1), 1)
+        keeps_side = blocked | (self._detour[who] > 0)
+        self._sides[who] = np.where(keeps_side, self._sides[who] * np.where(tired, -1, 1), 1)
         self._stuck.restart(who[tired | ~blocked])
         # There is no way round a robot that stands on the goal, so it waits beside that one.
         on_goal = lengths(to_goal[:, None] - around.ways) < CONTACT * self._radius
+        wedged = tired & blocked & np.isnan(to_corner[:, 0]) & ~on_goal.any(axis=1)
+        wanted = self._back_out(who, wanted, wedged, seconds)
         return avoid(wanted, limits, (around.is_robot & ~on_goal) * self._sides[who, None])
+
+    def _back_out(self, who: Ints, wanted: Floats, wedged: Bools, seconds: float) -> Floats:
+        """Leave a gap between robots that is too narrow, further each time, to try another."""
+        detour = np.where(wanted.any(axis=1), self._detour[who], 0)
+        self._detour[who] = detour = np.where(wedged, detour % _LONGEST_DETOUR + 0.75, detour)
+        self._left[who] = left = np.where(wedged, detour, self._left[who] - seconds)
+        if not (left > 0).any():
+            return wanted
+        return rotate(wanted, np.where(left > 0, -_BACK_OUT * self._sides[who], 0))
 
     def pressed(self, wanted: Floats, around: Surroundings) -> Bools:
         """Tell who has a robot close behind it."""

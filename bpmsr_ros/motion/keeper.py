@@ -23,6 +23,10 @@ from bpmsr_ros.motion.neighbors import lengths
 _CUSHION = 0.03
 #: A link holds a robot back if it leaves it less than this share of the speed that it wants.
 _HOLDS = 0.5
+#: Seconds after which a robot stops waiting for a partner that is ahead of it.
+_STALEMATE = 2.0
+#: Steps by which it must be ahead. One whose estimate merely lags is exactly as far behind.
+_LEAD = 6
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class LinkKeeper:
         wanted: Floats,
         seconds: float,
     ) -> Ties:
-        """Return the ties of ``who``, ``seconds`` after the last call. ``wanted`` are velocities."""
+        """Return the ties of ``who``, ``seconds`` after the last call, at ``wanted`` speeds."""
         rules, partners, points = self._rules, self._links.partners[who], everyone[who]
         before, now = self._seen[who], everyone[partners]
         # One that is out of reach most likely stands where it was last seen.
@@ -73,7 +77,7 @@ class LinkKeeper:
         away = points[:, None] - seen
         distances = lengths(away)
         known, in_range = ~np.isnan(distances), distances <= rules.radius + 1e-9
-        self._met[who] = met = self._met[who] | in_range
+        self._met[who] |= in_range
         limits = Limits(
             np.where(known[..., None], away / np.maximum(distances, 1e-9)[..., None], 0),
             np.where(known, APPROACH * np.maximum(self._longest[who] - distances, 0), np.inf),
@@ -82,20 +86,25 @@ class LinkKeeper:
         places = placed(self._offsets[who], estimates[:, None])
         behind = lengths(places - seen)
         holds = (limits.excess(_HOLDS * wanted) > 0) | (known & ~in_range)
-        waited = self._wait(who, holds, lengths(places - before) - behind, seconds)
-        # Two that have yet to meet must not wait for each other: the one with further to go drives.
-        awaited = known & (met | (behind > lengths(goals - points)[:, None]))
-        awaited &= ~self._given_up(who, waited > rules.patience, behind)
+        # All the partners of a robot that stands still run out of patience together.
+        late = holds | (behind > _LEAD * rules.step)
+        waited = self._wait(who, late, lengths(places - before) - behind, seconds)
+        # Two must not wait for each other. If they are apart, or neither gets on, the one with
+        # further to go drives, even if its way first leads away from the other.
+        easy = in_range & ((waited < _STALEMATE) | ~holds)
+        lead = np.where(self._met[who], _LEAD * rules.step, 0)
+        awaited = known & (easy | (behind + lead > lengths(goals - points)[:, None]))
+        awaited &= ~self._given_up(who, holds & (waited > rules.patience), behind)
         speeds = np.where(awaited, limits.speeds, np.inf)
         return Ties(Limits(limits.directions, speeds), seen, awaited, in_range)
 
-    def _wait(self, who: Ints, holds: Bools, gains: Floats, seconds: float) -> Floats:
-        """Return how long each link has held its robot back while the partner made no progress.
+    def _wait(self, who: Ints, late: Bools, gains: Floats, seconds: float) -> Floats:
+        """Return how long each partner has been ``late`` without making progress.
 
         Ground that a partner loses it must first make up, so going to and fro is no progress.
         """
         gained = self._gained[who] + np.where(np.isnan(gains), 0, gains)
-        idle = holds & (gained < self._rules.step)
+        idle = late & (gained < self._rules.step)
         self._gained[who] = np.where(idle, gained, 0)
         self._waited[who] = waited = np.where(idle, self._waited[who] + seconds, 0)
         return waited

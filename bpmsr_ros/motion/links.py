@@ -27,6 +27,7 @@ class Links:
     partners: Ints  # (robots, most links): the other end of each of a robot's links, or -1
     #: (robots,): followers that F liars in the wrong places could cut off, even in formation.
     fragile: Bools
+    hops: int  # the most links between the leaders and a follower
 
 
 def choose_links(offsets: Floats, radius: float, leaders: int, needs: int, liars: int) -> Links:
@@ -45,7 +46,9 @@ def choose_links(offsets: Floats, radius: float, leaders: int, needs: int, liars
     picks = _percolate(in_range, {leader: [] for leader in range(leaders)}, needs + liars)
     sure = set(picks)
     picks = _percolate(in_range, picks, needs)
-    fragile = np.zeros(count, dtype=bool)
+    fragile, hops = np.zeros(count, dtype=bool), dict[int, int]()
+    for robot, picked in picks.items():
+        hops[robot] = 1 + min((hops[other] for other in picked), default=-1)
     for follower in picks.keys() - sure:
         # Who activates before it depends on who lies, so any of its links may be the one it needs.
         nearest = [other for _, other in sorted(in_range[follower]) if other in picks]
@@ -53,7 +56,7 @@ def choose_links(offsets: Floats, radius: float, leaders: int, needs: int, liars
         fragile[follower] = True
     ends = {pair for a, picked in picks.items() for b in picked for pair in ((a, b), (b, a))}
     rows, others = np.array(sorted(ends), dtype=int).reshape(-1, 2).T
-    return Links(table(rows, others, count), fragile)
+    return Links(table(rows, others, count), fragile, max(hops.values()))
 
 
 def _percolate(

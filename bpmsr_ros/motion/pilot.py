@@ -3,8 +3,8 @@
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.controller import Controller
-from bpmsr_ros.motion.kinematics import compose
+from bpmsr_ros.motion.controller import Controller, Intent
+from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, compose, placed
 
 
 class Pilot:
@@ -22,7 +22,8 @@ class Pilot:
         self._origins, self._timeouts = origins, timeouts
         # A robot that falls silent most likely still stands where it was last seen.
         self._odometry = np.full(origins.shape, np.nan)
-        self._center = np.zeros(2)
+        self._estimate, self._cooperates = np.zeros(0), True
+        self._commanded = -np.inf
         self._times = dict.fromkeys(timeouts, -np.inf)
 
     def see(self, place: int, pose: Floats, now: float) -> None:
@@ -37,8 +38,8 @@ class Pilot:
     def refresh(self, source: str, now: float) -> None:
         self._times[source] = now
 
-    def aim(self, center: tuple[float, ...], now: float) -> None:
-        self._center = np.array(center)
+    def aim(self, estimate: tuple[float, ...], now: float, cooperates: bool = True) -> None:
+        self._estimate, self._cooperates = np.array(estimate), cooperates
         self.refresh("estimate", now)
 
     def stale(self, now: float) -> list[str]:
@@ -46,7 +47,12 @@ class Pilot:
         return [k for k, then in self._times.items() if not 0 <= now - then <= self._timeouts[k]]
 
     def twist(self, now: float) -> Floats:
+        # A pause, or a jump of the clock, is no time spent waiting for a partner.
+        seconds = float(np.clip(now - self._commanded, 0, 2 * CONTROL_PERIOD))
+        self._commanded = now
         if self.stale(now):
-            return np.zeros(3)
-        poses, goal = compose(self._origins, self._odometry), self._center + self._offset
-        return np.asarray(self._controller.twists(poses, np.array([self._place]), goal[None])[0])
+            return np.zeros(self._origins.shape[1])
+        poses, goal = compose(self._origins, self._odometry), placed(self._offset, self._estimate)
+        intent = Intent(self._estimate[None], np.array([self._cooperates]), seconds)
+        twists = self._controller.twists(poses, np.array([self._place]), goal[None], intent)
+        return np.asarray(twists[0])

@@ -15,7 +15,7 @@ class Standstill:
         self._seconds = np.zeros(count)
 
     def note(self, who: Ints, points: Floats, seconds: float) -> Floats:
-        """Take the points of ``who``, ``seconds`` after the last. Return how long each has stood."""
+        """Take the points of ``who``, ``seconds`` after the last; return how long each stood."""
         size = points.shape[1]
         moved = lengths(points - self._anchors[who, :size]) > self._step
         self._anchors[who[moved], :size] = points[moved]

@@ -41,7 +41,8 @@ def look_around(
     ways, real = everyone[others] - points[:, None], others >= 0
     if obstacles:
         flat = ways_to(points[:, :2], obstacles)
-        near = table(*np.nonzero(lengths(flat) <= reach), len(who))
+        rows, columns = np.nonzero(lengths(flat) <= reach)
+        near = table(rows, columns, len(who))
         walls = np.zeros((*near.shape, points.shape[1]))
         walls[..., :2] = flat[np.arange(len(who))[:, None], near]
         ways, real = np.hstack([ways, walls]), np.hstack([real, near >= 0])

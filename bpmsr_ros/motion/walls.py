@@ -20,6 +20,8 @@ from bpmsr_ros.motion.progress import Standstill
 
 #: The share of the range from which an obstacle is a wall. Anything less cuts few links, briefly.
 _WALL = 0.5
+#: Seconds that the other robots' estimates are given to follow a robot's own.
+_SETTLING = 10.0
 
 
 class Walls:
@@ -29,7 +31,7 @@ class Walls:
         self, obstacles: Sequence[Obstacle], offsets: Floats, rules: Rules, lookahead: float
     ) -> None:
         self._walls = tuple(o for o in obstacles if o.width >= _WALL * rules.radius)
-        self._patience, self._lookahead = rules.patience, lookahead
+        self._lookahead = lookahead
         # The outermost places in eight directions stand for the whole formation.
         angles = np.arange(8) * np.pi / 4 + np.pi / 8
         extents = offsets[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
@@ -47,7 +49,7 @@ class Walls:
         self._since_parted[who] = np.where(parted, 0, self._since_parted[who] + seconds)
         # With an estimate at rest, there is nothing more to wait for.
         resting = self._resting.note(who, goals, seconds)
-        return np.asarray(np.maximum(self._since_parted[who], resting) < self._patience)
+        return np.asarray(np.maximum(self._since_parted[who], resting) < _SETTLING)
 
     def hidden(self, points: Floats, ties: Ties) -> Bools:
         """Tell which partners are behind a wall."""

@@ -94,4 +94,5 @@ class BpmsrNode(RobotNode):
         self._make_robot(())
         if self.live:
             self.live.initial = None
+            self.live.held = lambda: getattr(self.robot, "state", None)
             self.hear_neighbors(self.scenario.leaders)

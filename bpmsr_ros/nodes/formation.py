@@ -1,4 +1,4 @@
-"""``formation``: drives a robot to its estimate of the formation's centre, plus its offset."""
+"""``formation``: drives a robot to the place that its estimate gives it, keeping its links."""
 
 import time
 from collections.abc import Iterable
@@ -9,7 +9,6 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 
-from bpmsr_ros.motion.controller import Controller
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, pose_of
 from bpmsr_ros.motion.pilot import Pilot
 from bpmsr_ros.nodes.runtime.channel import NEWEST
@@ -17,6 +16,8 @@ from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors
 from bpmsr_ros.protocol.nearby import Nearby
 from bpmsr_ros.protocol.robot import is_valid
+from bpmsr_ros.scenario.driving import controller_for
+from bpmsr_ros.scenario.formation import BASES, read_base
 
 
 class FormationNode(RoundNode):
@@ -27,9 +28,9 @@ class FormationNode(RoundNode):
         place, drive = scenario.places[name], formation.drive
         stamped = self.setting("stamped", formation.stamped, "Send TwistStamped, not Twist")
         self._kind = TwistStamped if stamped.flag(False) else Twist
-        bases = ("differential", "holonomic")
-        base = self.setting("base", bases[drive.holonomic], "differential or holonomic")
-        drive = replace(drive, holonomic=base.choice(bases) == "holonomic")
+        base = self.setting("base", BASES[drive.holonomic], "differential or holonomic")
+        drive = replace(drive, holonomic=read_base(base, formation.flies))
+        self._flies, self._attack = formation.flies, scenario.adversaries.get(name)
         self._frame = self.setting("frame", "base_link", "Frame of a TwistStamped").text()
 
         # An estimate comes once a round, however short the timeout.
@@ -40,7 +41,7 @@ class FormationNode(RoundNode):
         guided = guided and topology.radius + topology.margin >= stopping
         if guided:
             timeouts["neighbors"] = timeouts["estimate"]
-        controller = Controller(drive, scenario.obstacles)
+        controller = controller_for(scenario, drive)
         self._pilot = Pilot(
             controller, place, formation.offsets[place], formation.origins, timeouts
         )
@@ -96,11 +97,13 @@ class FormationNode(RoundNode):
             self._pilot.refresh("neighbors", self.elapsed())
 
     def _on_estimate(self, estimate: Estimate) -> None:
-        if self._is_current(estimate.round + 1) and is_valid(estimate.values, 2):
-            self._pilot.aim(estimate.values, self.elapsed())
+        valid = is_valid(estimate.values, self.scenario.settings.dimension)
+        if valid and self._is_current(estimate.round + 1):
+            cooperates = self._attack is None or self._attack.keeps_place(estimate.round)
+            self._pilot.aim(estimate.values, self.elapsed(), cooperates)
 
     def _on_odometry(self, place: int, odometry: Odometry) -> None:
-        self._pilot.see(place, pose_of(odometry), self.elapsed())
+        self._pilot.see(place, pose_of(odometry, self._flies), self.elapsed())
 
     def _drive(self) -> None:
         now = self.elapsed()
@@ -115,7 +118,7 @@ class FormationNode(RoundNode):
     def _command(self, values: list[float]) -> None:
         message = self._kind()
         twist = getattr(message, "twist", message)
-        twist.linear.x, twist.linear.y, twist.angular.z = values
+        twist.linear.x, twist.linear.y, twist.angular.z, twist.linear.z = [*values, 0.0][:4]
         if twist is not message:
             message.header.stamp = self.get_clock().now().to_msg()
             message.header.frame_id = self._frame

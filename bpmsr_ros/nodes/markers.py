@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.kinematics import Drive
+from bpmsr_ros.motion.kinematics import Drive, placed
 from bpmsr_ros.motion.obstacles import Disc
 from bpmsr_ros.scenario.model import ROLE_COLORS, Scenario
 
@@ -53,7 +54,9 @@ def fleet_markers(
         if latest and latest.active:
             beacons.points.append(_point(here, 0.7 * size))
         if latest and scenario.formation:
-            estimates.points.append(_point(latest.after + scenario.formation.offsets[place]))
+            estimates.points.append(
+                _point(placed(scenario.formation.offsets[place], np.array(latest.after)))
+            )
             estimates.colors.append(_color(color))
         elif latest:
             label += "\n" + ",".join(f"{value:.4g}" for value in latest.after[:3])

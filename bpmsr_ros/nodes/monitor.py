@@ -8,8 +8,9 @@ from visualization_msgs.msg import MarkerArray
 
 from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.nodes.markers import fleet_markers
+from bpmsr_ros.nodes.runtime.presence import Presence
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
-from bpmsr_ros.protocol.messages import OPERATOR, Measurements, Neighbors, RoundResult
+from bpmsr_ros.protocol.messages import OPERATOR, Measurements, Neighbors, RoundResult, Status
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.topology.snapshots import Positions, from_message
 
@@ -30,9 +31,11 @@ class Monitor(RoundNode):
         self.channel.listen(Measurements, "", OPERATOR, self._on_measurements)
         for name in scenario.names:
             self.channel.listen(RoundResult, name, name, self._health.take)
+            self.channel.listen(Status, name, name, self._health.take)
             self.channel.listen(Neighbors, name, OPERATOR, self._on_neighbors)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = self.create_publisher(MarkerArray, "bpmsr/markers", 1)
+        self._presence = Presence(self, scenario)
         self.keep_rounds()
 
     def begin_round(self, round_: int) -> None:
@@ -43,8 +46,10 @@ class Monitor(RoundNode):
     def housekeep(self) -> None:
         message, round_ = DiagnosticArray(), self.fleet_round()
         message.header.stamp = self.get_clock().now().to_msg()
+        self._presence.discover()
+        inputs = self._presence.inputs()
         for name in self.scenario.names:
-            found = self._health.diagnose(name, round_)
+            found = self._health.diagnose(name, round_, inputs)
             message.status.append(
                 DiagnosticStatus(
                     level=bytes([found.level]),

@@ -42,7 +42,9 @@ class World(ScenarioNode):
 
     def _on_twist(self, place: int, msg: Any) -> None:
         twist = getattr(msg, "twist", msg)
-        values = (twist.linear.x, twist.linear.y, twist.angular.z)
+        values = (twist.linear.x, twist.linear.y, twist.angular.z, twist.linear.z)[
+            : self._twists.shape[1]
+        ]
         self._twists[place] = values if all(map(math.isfinite, values)) else 0
 
     def _step(self) -> None:
@@ -64,4 +66,6 @@ class World(ScenarioNode):
             at.orientation.z, at.orientation.w = math.sin(pose[2] / 2), math.cos(pose[2] / 2)
             twist.linear.x, twist.linear.y = float(step[0] / seconds), float(step[1] / seconds)
             twist.angular.z = math.remainder(step[2], math.tau) / seconds
+            if self._formation.flies:
+                at.position.z, twist.linear.z = float(pose[3]), float(step[3] / seconds)
             out.publish(message)

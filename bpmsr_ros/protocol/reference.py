@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -57,6 +57,21 @@ class Waypoints:
 
 
 @dataclass(frozen=True)
+class TurningLoop:
+    """A loop whose last component is a yaw, which each lap leaves ``turn`` radians further on."""
+
+    lap: Waypoints  # back to its first point, and no further
+    turn: float
+
+    def __call__(self, round_: int) -> Vector:
+        lap = self.lap
+        length = math.fsum(math.dist(a, b) for a, b in pairwise(lap.points))
+        laps, left = divmod(max(round_ - lap.wait, 0) * lap.stride, length)
+        *place, yaw = replace(lap, stride=left, wait=0)(1)
+        return (*place, yaw + laps * self.turn)
+
+
+@dataclass(frozen=True)
 class LiveReference:
     """A reference that comes from a topic. Without ROS it stays at ``initial``."""
 
@@ -68,7 +83,28 @@ class LiveReference:
         return self.initial
 
 
-ReferenceSource = Steps | RandomSteps | Waypoints | LiveReference
+ReferenceSource = Steps | RandomSteps | Waypoints | TurningLoop | LiveReference
+
+
+def nearest_turn(before: Vector, value: Vector) -> Vector:
+    """Return ``value`` with whole turns added to its last component, nearest to ``before``."""
+    return (*value[:-1], value[-1] + math.tau * round((before[-1] - value[-1]) / math.tau))
+
+
+def unwound(reference: ReferenceSource) -> ReferenceSource:
+    """Make its last component, a yaw, go the short way round and never jump by a turn.
+
+    Consensus averages plain numbers, so from 3.1 to -3.1 it would swing a fleet through zero.
+    """
+    if isinstance(reference, Steps):
+        return replace(reference, values=tuple(accumulate(reference.values, nearest_turn)))
+    if not isinstance(reference, Waypoints):
+        return reference
+    points = reference.points + reference.points[:1] * reference.loop
+    points = tuple(accumulate(points, nearest_turn))
+    if reference.loop and (turn := points[-1][-1] - points[0][-1]):
+        return TurningLoop(replace(reference, points=points, loop=False), turn)
+    return replace(reference, points=points[: len(reference.points)])
 
 
 def sent_in(reference: Callable[[int], Vector | None], round_: int) -> Vector | None:

@@ -64,8 +64,7 @@ class Motion:
         topology, points = self.scenario.topology, self.points[round_]
         if not topology.live:
             return None
-        spatial = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-        return Positions(spatial, self.scenario.obstacles).graph(topology.radius)
+        return Positions.of(points, self.scenario.obstacles).graph(topology.radius)
 
     def joined(self, places: Ints) -> Bools:
         """Tell, by round and robot, whom a path of normal robots joins to a normal leader.

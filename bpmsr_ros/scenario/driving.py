@@ -1,15 +1,18 @@
 """The controller that a scenario gives its robots: the same offline, on ROS and in Gazebo."""
 
 from bpmsr_ros.motion.controller import Controller
-from bpmsr_ros.motion.crowds import Crowd
+from bpmsr_ros.motion.crowds import ELBOW, Crowd
 from bpmsr_ros.motion.keeper import LinkKeeper, Rules
 from bpmsr_ros.motion.kinematics import Drive
 from bpmsr_ros.motion.links import Links, choose_links
+from bpmsr_ros.motion.neighbors import closest_pair
 from bpmsr_ros.motion.walls import Walls
 from bpmsr_ros.scenario.model import Scenario
 
 #: Robot radii: what counts as progress, and how far before the end of its sight a robot stops.
 _STEP, _LOOKAHEAD = 0.25, 1.5
+#: The least patience in seconds, and its rounds for each squared hop.
+_PATIENCE, _SPREADING = 10.0, 5
 
 
 def kept_links(scenario: Scenario) -> Links | None:
@@ -27,7 +30,12 @@ def controller_for(scenario: Scenario, drive: Drive | None = None) -> Controller
     """Return a new controller, which is not told who the adversaries are."""
     formation, topology, obstacles = scenario.moving(), scenario.topology, scenario.obstacles
     drive = drive or formation.drive
-    crowd = Crowd(len(scenario.names), drive.radius) if formation.keep_links else None
+    crowd = None
+    if formation.keep_links:
+        # So little that a liar which parks beside a robot cannot put that one out of place.
+        give = 0.6 * min(drive.radius, formation.tolerance)
+        roomy = closest_pair(formation.offsets)[2] > ELBOW * drive.radius
+        crowd = Crowd(len(scenario.names), drive.radius, give if roomy else 0)
     links = kept_links(scenario)
     if links is None:
         return Controller(drive, obstacles, crowd)
@@ -35,9 +43,19 @@ def controller_for(scenario: Scenario, drive: Drive | None = None) -> Controller
         radius=topology.radius,
         reach=topology.radius + topology.margin + 1e-9,
         liars=scenario.settings.max_adversaries,
-        patience=formation.patience,
+        patience=formation.patience or _patience(scenario, links.hops),
         step=_STEP * drive.radius,
     )
     keeper = LinkKeeper(formation.offsets, links, rules)
     walls = Walls(obstacles, formation.offsets, rules, _LOOKAHEAD * drive.radius)
     return Controller(drive, obstacles, crowd, keeper, walls)
+
+
+def _patience(scenario: Scenario, hops: int) -> float:
+    """A neighbour may wait for others, to whom the estimates must first spread.
+
+    By averaging, that takes a time that grows with the square of the formation's depth.
+    """
+    algorithm = scenario.settings.algorithm
+    rounds = 0 if algorithm.relays else _SPREADING * hops**2 * algorithm.block
+    return max(_PATIENCE, rounds * scenario.period)

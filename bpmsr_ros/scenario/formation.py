@@ -50,7 +50,7 @@ class Formation:
     local_odometry: bool  # odometry starts at zero, wherever the robot stands
     tolerance: float  # metres from its place within which a robot is in place
     keep_links: bool
-    patience: float  # seconds that a robot waits for a neighbour that makes no progress
+    patience: float | None  # seconds to wait for a neighbour that makes no progress, if given
 
     @property
     def flies(self) -> bool:
@@ -163,7 +163,7 @@ def read_formation(
         local_odometry=section["odometry"].choice(("world", "local"), "world") == "local",
         tolerance=section["tolerance"].number(0.2, 0, 1e7),
         keep_links=section["keep_links"].flag(True),
-        patience=section["patience"].number(5.0, 0.1, 1e6),
+        patience=section["patience"].number(None, 0.1, 1e6) if section["patience"] else None,
     )
 
 

@@ -14,6 +14,7 @@ from bpmsr_ros.protocol.reference import (
     ReferenceSource,
     Steps,
     Waypoints,
+    unwound,
 )
 from bpmsr_ros.protocol.settings import Settings
 from bpmsr_ros.scenario.behaviours import Lookup, read_algorithm, read_attack
@@ -81,6 +82,9 @@ def parse_scenario(document: Document, folder: Path, lookup: Lookup) -> Scenario
     formation = None
     if root["formation"]:
         formation = read_formation(root["formation"], places, obstacles, first)
+        reference = unwound(reference) if formation.turns else reference
+    if isinstance(reference, LiveReference):
+        _check_type(given["type"], reference.type, dimension, bool(formation and formation.turns))
     topology = read_topology(root["topology"], places, formation.drive if formation else None)
     if obstacles and not formation and topology.kind != "positions":
         raise root["obstacles"].error("have no effect without positions or a formation")
@@ -165,10 +169,16 @@ def _reference(
     if not all(is_valid_name(token) for token in topic.removeprefix("/").split("/")):
         raise source.error(f"{topic[:80]!r} is not a ROS topic name")
     message = section["type"].choice(REFERENCE_TYPES, REFERENCE_TYPES[0])
-    if dimension > {"Float64MultiArray": MAX_DIMENSION, "Float64": 1}.get(message, 3):
-        raise section["type"].error(f"a {message} cannot hold states of length {dimension}")
     first = section["initial"].vector(dimension) if section["initial"] else None
     return LiveReference("/" + topic.removeprefix("/"), message, first), dimension
+
+
+def _check_type(given: Field, message: str, dimension: int, turns: bool) -> None:
+    most = {"Float64MultiArray": MAX_DIMENSION, "Float64": 1}.get(message, 3 + turns)
+    if dimension > most:
+        raise given.error(f"a {message} cannot hold states of length {dimension}")
+    if turns and message.startswith("Point"):
+        raise given.error(f"a {message} holds no yaw; use a PoseStamped")
 
 
 def _initial(

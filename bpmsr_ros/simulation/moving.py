@@ -44,8 +44,6 @@ def graphs_from(scenario: Scenario, poses: Floats) -> Source:
     """Return the graphs of robots at ``poses``, whose rounds are read only when asked for."""
 
     def snapshot(round_: int) -> Positions:
-        points = np.zeros((poses.shape[1], 3))
-        points[:, : poses.shape[2] - 1] = linear(poses[round_])
-        return Positions(points, scenario.obstacles)
+        return Positions.of(linear(poses[round_]), scenario.obstacles)
 
     return Measured(snapshot, scenario.topology.radius)

@@ -23,6 +23,13 @@ class Positions:
     points: Floats  # (robots, 3) in metres; NaN where unknown
     obstacles: Sequence[Obstacle] = ()
 
+    @classmethod
+    def of(cls, points: Floats, obstacles: Sequence[Obstacle]) -> "Positions":
+        """Take points of two coordinates too, as being on the floor."""
+        spatial = np.zeros((len(points), 3))
+        spatial[:, : points.shape[1]] = points
+        return cls(spatial, obstacles)
+
     @property
     def known(self) -> Bools:
         return np.asarray(np.isfinite(self.points).all(axis=1))

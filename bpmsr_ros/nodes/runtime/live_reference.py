@@ -1,15 +1,17 @@
 """A leader's reference from a topic."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs import msg as geometry_msgs
 from std_msgs import msg as std_msgs
 
+from bpmsr_ros.motion.kinematics import yaw_of
 from bpmsr_ros.nodes.runtime.channel import REQUEST
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Reference, Vector
-from bpmsr_ros.protocol.reference import LiveReference
+from bpmsr_ros.protocol.reference import LiveReference, nearest_turn
 from bpmsr_ros.protocol.robot import is_valid
 
 #: Seconds by which a signed reference may be old or early.
@@ -23,9 +25,12 @@ class ReferenceInput:
         self._node, self._round = node, -1
         #: What holds until a value comes. A leader that starts late must not announce it.
         self.initial = reference.initial
+        #: What the robot goes by meanwhile, if anything: a first yaw must be on the same turn.
+        self.held: Callable[[], Vector | None] = lambda: None
         self._value: Vector | None = None
         self._came: float | None = None
         self._size = node.scenario.settings.dimension
+        self._turns = bool(node.scenario.formation and node.scenario.formation.turns)
         if node.channel.keyring:
             node.channel.listen(Reference, "", OPERATOR, self._on_signed, reference.topic)
             node.channel.unheard.discard((Reference, ""))
@@ -60,7 +65,8 @@ class ReferenceInput:
             self._take((msg.data,) if isinstance(msg.data, float) else tuple(msg.data))
         else:
             point = msg.pose.position if hasattr(msg, "pose") else getattr(msg, "point", msg)
-            self._take((point.x, point.y, point.z)[: self._size])
+            yaw = (yaw_of(msg.pose.orientation),) if self._turns else ()
+            self._take((point.x, point.y, point.z)[: self._size - len(yaw)] + yaw)
 
     def _take(self, values: Vector) -> bool:
         if not is_valid(values, self._size):
@@ -70,5 +76,7 @@ class ReferenceInput:
                 throttle_duration_sec=10,
             )
             return False
+        if self._turns and (before := self._value or self.initial or self.held()):
+            values = nearest_turn(before, values)
         self._value, self._came = values, self._node.elapsed()
         return True
