@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.protocol.attacks.base import MOTIONS
+from bpmsr_ros.scenario.driving import kept_links, patience_of
 from bpmsr_ros.scenario.formation import BASES, arrange
 from bpmsr_ros.scenario.load import load_scenario
 from bpmsr_ros.scenario.model import Scenario
@@ -56,17 +57,19 @@ def drive(scenario: Scenario) -> Ending:
     graphs, normal = graphs_from(scenario, bases.poses), ~scenario.is_adversary
     last = scenario.reference(scenario.rounds)
     places, quiet = shape.places(np.array(last))[normal], round(_QUIET / scenario.period)
+    links = kept_links(scenario)
+    waits = quiet + (round(2 * patience_of(scenario, links) / scenario.period) if links else 0)
     clearance, away_until = math.inf, 0
     for round_ in range(scenario.rounds):
         if round_:
             bases.drive(round_, fleet.aims())
         fleet.step(graphs.graph(round_).with_loss(scenario.topology.loss, scenario.seed, round_))
         clearance = min(clearance, shape.gap(bases.poses[round_ + 1], scenario.obstacles))
-        then, now = shape.points(bases.poses[[max(round_ - quiet, 0), round_ + 1]])[:, normal]
+        then, now = shape.points(bases.poses[[max(round_ - waits, 0), round_ + 1]])[:, normal]
         if np.linalg.norm(now - places, axis=1).max() > shape.tolerance:
             away_until = round_ + 1
         if scenario.reference(max(round_ - quiet, 0)) == last and (
-            round_ - away_until > quiet or np.abs(now - then).max() < 1e-4
+            round_ - away_until > quiet or (round_ > waits and np.abs(now - then).max() < 1e-4)
         ):
             break
     return Ending(away_until <= round_, away_until * scenario.period, clearance)

@@ -23,7 +23,9 @@ from bpmsr_ros.motion.neighbors import lengths
 _CUSHION = 0.03
 #: A link holds a robot back if it leaves it less than this share of the speed that it wants.
 _HOLDS = 0.5
-#: Seconds after which a robot stops waiting for a partner that is ahead of it.
+#: The cosine of the angle from its goal beyond which a robot is on a detour.
+_STRAIGHT = 0.9
+#: Seconds after which a robot on a detour stops waiting for a partner that is ahead of it.
 _STALEMATE = 2.0
 #: Steps by which it must be ahead. One whose estimate merely lags is exactly as far behind.
 _LEAD = 6
@@ -91,9 +93,12 @@ class LinkKeeper:
         waited = self._wait(who, late, lengths(places - before) - behind, seconds)
         # Two must not wait for each other. If they are apart, or neither gets on, the one with
         # further to go drives, even if its way first leads away from the other.
-        easy = in_range & ((waited < _STALEMATE) | ~holds)
+        ways = goals - points
+        straight = (wanted * ways).sum(axis=1) >= _STRAIGHT * lengths(wanted) * lengths(ways)
+        stalemate = np.where(straight, rules.patience, min(_STALEMATE, rules.patience))
+        easy = in_range & ((waited < stalemate[:, None]) | ~holds)
         lead = np.where(self._met[who], _LEAD * rules.step, 0)
-        awaited = known & (easy | (behind + lead > lengths(goals - points)[:, None]))
+        awaited = known & (easy | (behind + lead > lengths(ways)[:, None]))
         awaited &= ~self._given_up(who, holds & (waited > rules.patience), behind)
         speeds = np.where(awaited, limits.speeds, np.inf)
         return Ties(Limits(limits.directions, speeds), seen, awaited, in_range)

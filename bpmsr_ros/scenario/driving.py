@@ -43,7 +43,7 @@ def controller_for(scenario: Scenario, drive: Drive | None = None) -> Controller
         radius=topology.radius,
         reach=topology.radius + topology.margin + 1e-9,
         liars=scenario.settings.max_adversaries,
-        patience=formation.patience or _patience(scenario, links.hops),
+        patience=patience_of(scenario, links),
         step=_STEP * drive.radius,
     )
     keeper = LinkKeeper(formation.offsets, links, rules)
@@ -51,11 +51,12 @@ def controller_for(scenario: Scenario, drive: Drive | None = None) -> Controller
     return Controller(drive, obstacles, crowd, keeper, walls)
 
 
-def _patience(scenario: Scenario, hops: int) -> float:
-    """A neighbour may wait for others, to whom the estimates must first spread.
+def patience_of(scenario: Scenario, links: Links) -> float:
+    """Return the scenario's patience in seconds, or else the default for these links.
 
-    By averaging, that takes a time that grows with the square of the formation's depth.
+    A neighbour may be waiting for others, to whom the estimates must first spread. By averaging,
+    that takes a time that grows with the square of the formation's depth.
     """
     algorithm = scenario.settings.algorithm
-    rounds = 0 if algorithm.relays else _SPREADING * hops**2 * algorithm.block
-    return max(_PATIENCE, rounds * scenario.period)
+    rounds = 0 if algorithm.relays else _SPREADING * links.hops**2 * algorithm.block
+    return scenario.moving().patience or max(_PATIENCE, rounds * scenario.period)

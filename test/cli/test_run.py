@@ -22,7 +22,7 @@ from support.commands import (
     wait_for,
     write_scenario,
 )
-from support.fleets import small
+from support.fleets import deep, small
 from support.plugins import plugin
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
@@ -232,3 +232,23 @@ def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once
     assert (result.json["converged"], result.json["not_converged"]) == (robots(5), robots(4))
     rows = Path("run.csv").read_text().splitlines()
     assert {row.split(",")[3] for row in rows if "robot_4" in row} == {"-40.0"}
+
+
+def test_a_formation_that_is_three_hops_deep_arrives():
+    path = write_scenario(deep())
+    found = call(*BPMSR, "run", path, "--processes", 2, "--json", "--out", "out").json
+    assert len(found["in_place"]) == 15 and found["min_clearance"] > 0
+
+
+def test_a_formation_flies_and_turns_across_pi_and_its_bag_gives_the_poses_back():
+    layout = {"shape": "grid", "axes": ["x", "y", "z", "yaw"], "odometry": "local"}
+    steps = {"steps": {0: [0, 0, 1, 3.0], 3: [1, 0, 3, -2.9]}}
+    document = small(
+        initial=None, formation=layout, reference=steps, topology={"radius": 9}, rounds=60
+    )
+    found = call(
+        *BPMSR, "run", write_scenario(document), "--processes", 2, "--json", "--out", "out"
+    ).json
+    assert len(found["in_place"]) == 5 and found["min_clearance"] > 0.5
+    *_, heading, z = Path("out/poses.csv").read_text().splitlines()[-2].split(",")
+    assert (float(heading), float(z)) == pytest.approx((-2.9, 3), abs=0.05)

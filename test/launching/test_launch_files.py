@@ -12,7 +12,7 @@ import pytest
 
 from bpmsr_ros.nodes.runtime.environment import own_domain
 from support.commands import LIMIT, ROOT, call, processes_with, robots, wait_for, write_scenario
-from support.fleets import small
+from support.fleets import deep, small
 from support.gazebo import ISOLATED, needs_fortress
 from support.plugins import plugin
 
@@ -166,10 +166,14 @@ def test_replay_feeds_live_nodes_from_the_player(launch, shared, bpmsr):
 
 
 @needs_fortress
-def test_gazebo_drives_the_formation_and_does_not_outlive_the_launch(launch, bpmsr, tmp_path):
+@pytest.mark.parametrize("is_deep", [False, True])
+def test_gazebo_drives_the_formation_and_does_not_outlive_the_launch(
+    is_deep, launch, bpmsr, tmp_path
+):
     if not installed("ros_gz_sim"):
         pytest.skip("needs ros_gz_sim and ros_gz_bridge")
     words = ["gui:=false", "gazebo:=fortress", "record:=true", "out:=bag", "processes:=2"]
+    words += [f"scenario:={write_scenario(deep())}"] * is_deep
     result = call(
         *ISOLATED, *launch, "gazebo.launch.py", *words, env=os.environ | {"TMPDIR": str(tmp_path)}
     )

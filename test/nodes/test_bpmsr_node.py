@@ -269,3 +269,24 @@ def test_a_bad_parameter_gets_one_message(ros, parameters, phrase):
     node = ros.start(plan().node("bpmsr_node", "robot_4", **parameters))
     assert node.process.wait(LIMIT) == 2
     assert phrase in node.log and len(node.log.splitlines()) == 1
+
+
+def test_a_live_pose_gives_the_yaw_and_it_goes_on_across_pi(ros):
+    from geometry_msgs.msg import PoseStamped
+
+    reference = {"topic": "goal", "type": "PoseStamped", "dimension": 3}
+    layout = {"shape": "line", "axes": ["x", "y", "yaw"]}
+    ros.start(
+        plan(reference=reference, formation=layout, initial=None).node("bpmsr_node", "robot_1")
+    )
+    states, ros.time = ros.listen(State, "robot_1"), START
+    for yaw, sent in ((3.0, 3.0), (-3.0, math.tau - 3)):
+        pose = PoseStamped()
+        pose.pose.orientation.z, pose.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+        def step(pose=pose):
+            ros.publisher(PoseStamped, "/goal").publish(pose)
+            ros.time += 0.1
+
+        wanted = pytest.approx((0, 0, sent))
+        ros.until(lambda w=wanted: states and states[max(states)].values == w, "the yaw", step)

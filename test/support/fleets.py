@@ -48,6 +48,21 @@ def small(**keys):
     } | keys
 
 
+def deep(**keys):
+    """Sixteen moving robots in a grid, whose last column is three hops from the leaders."""
+    return {
+        "max_adversaries": 1,
+        "rounds": 250,
+        "tolerance": 0.1,
+        "leaders": "1..4",
+        "followers": "5..16",
+        "adversaries": {16: {"attack": "constant", "value": [-20, 30], "activation": "never"}},
+        "reference": {"waypoints": [[0, 0], [10, 0]], "speed": 0.5},
+        "formation": {"shape": "grid"},
+        "topology": {"radius": 3.5},
+    } | keys
+
+
 def random_scenario(seed, attack="sine", f_local=True, loss=0.0, **keys):
     """A schedule of random digraphs. A liar is a leader, a follower or an outsider, by chance."""
     rng = random.Random(seed)
