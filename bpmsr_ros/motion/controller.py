@@ -82,9 +82,10 @@ class Controller:
         course, limits = capped(course, drive.max_speed), [around.limits]
         if self._keeper and intent:
             # No link stops a robot from backing off in a queue: its partners may wait beyond it.
-            yields = ~np.isnan(corners[:, 0]) & ((course * wanted).sum(axis=1) < 0)
+            detours = ~np.isnan(corners[:, 0])
+            yields = detours & ((course * wanted).sum(axis=1) < 0)
             intent = replace(intent, cooperates=intent.cooperates & ~yields)
-            course, links = self._keep_links(everyone, who, goals, course, around, intent)
+            course, links = self._keep_links(everyone, who, goals, course, detours, around, intent)
             limits.append(links)
 
         turns = intent and intent.estimates.shape[1] > goals.shape[1]
@@ -97,13 +98,14 @@ class Controller:
         who: Ints,
         goals: Floats,
         course: Floats,
+        detours: Bools,
         around: Surroundings,
         intent: Intent,
     ) -> tuple[Floats, Limits]:
         """Return the course that keeps each robot's links, and the limits that those set."""
         assert self._keeper
         points, estimates, seconds = everyone[who], intent.estimates, intent.seconds
-        ties = self._keeper.ties(everyone, who, estimates, goals, course, seconds)
+        ties = self._keeper.ties(everyone, who, estimates, goals, course, detours, seconds)
         free, waits = ~intent.cooperates, np.zeros(len(who), dtype=bool)
         if self._walls:
             waits = self._walls.crossing(who, estimates, goals, seconds) & ~free

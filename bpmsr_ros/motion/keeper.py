@@ -18,17 +18,19 @@ from bpmsr_ros.motion.kinematics import placed
 from bpmsr_ros.motion.limits import APPROACH, Limits
 from bpmsr_ros.motion.links import Links
 from bpmsr_ros.motion.neighbors import lengths
+from bpmsr_ros.motion.progress import Standstill
 
 #: The share of the range that is left unused, where the formation has twice as much to spare.
 _CUSHION = 0.03
 #: A link holds a robot back if it leaves it less than this share of the speed that it wants.
 _HOLDS = 0.5
-#: The cosine of the angle from its goal beyond which a robot is on a detour.
-_STRAIGHT = 0.9
-#: Seconds after which a robot on a detour stops waiting for a partner that is ahead of it.
+#: Seconds after which a robot that goes round an obstacle stops
+#: waiting for a partner that is ahead of it.
 _STALEMATE = 2.0
 #: Steps by which it must be ahead. One whose estimate merely lags is exactly as far behind.
 _LEAD = 6
+#: The share of the range that an overdue partner must gain, which a liar's jitter does not.
+_AMENDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class LinkKeeper:
         spare = rules.radius - lengths(self._offsets - offsets[:, None])
         self._longest = rules.radius - np.clip(spare / 2, 0, _CUSHION * rules.radius)
         self._seen = np.full(self._offsets.shape, np.nan)
+        self._resting = Standstill(len(offsets), _LEAD * rules.step)
         self._met = np.zeros(links.partners.shape, dtype=bool)  # has been in range
         # Since a partner last made progress: the seconds waited for it, and the metres it gained.
         self._waited, self._gained = np.zeros((2, *links.partners.shape))
@@ -68,6 +71,7 @@ class LinkKeeper:
         estimates: Floats,
         goals: Floats,
         wanted: Floats,
+        detours: Bools,
         seconds: float,
     ) -> Ties:
         """Return the ties of ``who``, ``seconds`` after the last call, at ``wanted`` speeds."""
@@ -89,16 +93,17 @@ class LinkKeeper:
         behind = lengths(places - seen)
         holds = (limits.excess(_HOLDS * wanted) > 0) | (known & ~in_range)
         # All the partners of a robot that stands still run out of patience together.
-        late = holds | (behind > _LEAD * rules.step)
+        astray = behind > _LEAD * rules.step
+        late = holds | astray
         waited = self._wait(who, late, lengths(places - before) - behind, seconds)
         # Two must not wait for each other. If they are apart, or neither gets on, the one with
         # further to go drives, even if its way first leads away from the other.
-        ways = goals - points
-        straight = (wanted * ways).sum(axis=1) >= _STRAIGHT * lengths(wanted) * lengths(ways)
-        stalemate = np.where(straight, rules.patience, min(_STALEMATE, rules.patience))
+        stalemate = np.where(detours, min(_STALEMATE, rules.patience), rules.patience)
         easy = in_range & ((waited < stalemate[:, None]) | ~holds)
+        # Once the estimate has come to rest, a partner in its place has nothing to catch up on.
+        easy &= astray | (self._resting.note(who, goals, seconds) < rules.patience)[:, None]
         lead = np.where(self._met[who], _LEAD * rules.step, 0)
-        awaited = known & (easy | (behind + lead > lengths(ways)[:, None]))
+        awaited = known & (easy | (behind + lead > lengths(goals - points)[:, None]))
         awaited &= ~self._given_up(who, holds & (waited > rules.patience), behind)
         speeds = np.where(awaited, limits.speeds, np.inf)
         return Ties(Limits(limits.directions, speeds), seen, awaited, in_range)
@@ -109,7 +114,9 @@ class LinkKeeper:
         Ground that a partner loses it must first make up, so going to and fro is no progress.
         """
         gained = self._gained[who] + np.where(np.isnan(gains), 0, gains)
-        idle = late & (gained < self._rules.step)
+        rules = self._rules
+        needed = np.where(self._waited[who] > rules.patience, _AMENDS * rules.radius, rules.step)
+        idle = late & (gained < needed)
         self._gained[who] = np.where(idle, gained, 0)
         self._waited[who] = waited = np.where(idle, self._waited[who] + seconds, 0)
         return waited

@@ -22,7 +22,7 @@ from support.commands import (
     wait_for,
     write_scenario,
 )
-from support.fleets import deep, small
+from support.fleets import column, small
 from support.plugins import plugin
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
@@ -235,9 +235,9 @@ def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once
 
 
 def test_a_formation_that_is_three_hops_deep_arrives():
-    path = write_scenario(deep())
+    path = write_scenario(column())
     found = call(*BPMSR, "run", path, "--processes", 2, "--json", "--out", "out").json
-    assert len(found["in_place"]) == 15 and found["min_clearance"] > 0
+    assert len(found["in_place"]) == 17 and found["min_clearance"] > 0
 
 
 def test_a_formation_flies_and_turns_across_pi_and_its_bag_gives_the_poses_back():

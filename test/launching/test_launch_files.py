@@ -12,7 +12,7 @@ import pytest
 
 from bpmsr_ros.nodes.runtime.environment import own_domain
 from support.commands import LIMIT, ROOT, call, processes_with, robots, wait_for, write_scenario
-from support.fleets import deep, small
+from support.fleets import column, small
 from support.gazebo import ISOLATED, needs_fortress
 from support.plugins import plugin
 
@@ -173,7 +173,7 @@ def test_gazebo_drives_the_formation_and_does_not_outlive_the_launch(
     if not installed("ros_gz_sim"):
         pytest.skip("needs ros_gz_sim and ros_gz_bridge")
     words = ["gui:=false", "gazebo:=fortress", "record:=true", "out:=bag", "processes:=2"]
-    words += [f"scenario:={write_scenario(deep())}"] * is_deep
+    words += [f"scenario:={write_scenario(column())}"] * is_deep
     result = call(
         *ISOLATED, *launch, "gazebo.launch.py", *words, env=os.environ | {"TMPDIR": str(tmp_path)}
     )

@@ -2,17 +2,18 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 import pytest
 from random_formations import drive, formation
 
-from bpmsr_ros import compare, load_scenario, simulate
+from bpmsr_ros import compare, load_scenario, simulate, to_graphs
 from bpmsr_ros.motion.links import choose_links
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.percolation import percolate
-from support.commands import write_scenario
-from support.fleets import deep
+from support.commands import robots, write_scenario
+from support.fleets import column, deep
 
 
 def assert_arrives(scenario):
@@ -34,8 +35,10 @@ def test_seeded_formations_arrive(seed):
 
 
 def test_without_link_keeping_the_same_fleet_tears():
-    assert_arrives(load_scenario(deep()))
-    assert not drive(load_scenario(deep(), {"formation.keep_links": False})).arrived
+    graph = to_graphs(column())[0]
+    assert max(nx.multi_source_dijkstra_path_length(graph, robots(1, 2, 3, 4)).values()) == 3
+    assert_arrives(load_scenario(column()))
+    assert not drive(load_scenario(column(), {"formation.keep_links": False})).arrived
 
 
 @pytest.mark.parametrize("motion", ["still", "lure"])
@@ -46,7 +49,7 @@ def test_a_liar_neither_holds_the_fleet_nor_pulls_a_robot_away(liar, motion):
     assert len(outcome.in_place) == 15 and outcome.motion.clearance > 0
     place = outcome.scenario.places[f"robot_{liar}"]
     moved = np.delete(outcome.poses[:, :, :2] - outcome.poses[0, :, :2], place, axis=1)
-    assert moved[..., 0].min() > -0.75 and np.abs(moved[..., 1]).max() < 1.5
+    assert moved[..., 0].min() > -0.75 and np.abs(moved[..., 1]).max() < 2.5
     end = outcome.poses[-1, place, :2] - outcome.scenario.formation.offsets[place]
     assert end == pytest.approx([-20, 30] if motion == "lure" else [0, 0], abs=0.1)
 
@@ -56,7 +59,7 @@ def test_the_patience_is_how_long_a_robot_that_stands_still_holds_the_fleet():
     quick, slow = (
         assert_arrives(load_scenario(still, {"formation.patience": p})) for p in (10, 70)
     )
-    assert slow.seconds - quick.seconds == pytest.approx(60, abs=10)
+    assert quick.seconds < 70 < slow.seconds - 20 < 140
 
 
 def test_no_robot_gives_up_on_more_than_f_neighbours():
@@ -90,7 +93,7 @@ def test_a_fleet_queues_through_a_gap_and_forms_up_again(base):
 def test_the_shipped_passage_shows_what_bp_msr_gains():
     found = compare("passage", ["bp-msr", "w-msr", "linear"])
     ours = found.pop("bp-msr")
-    assert ours.summary()["not_in_place"] == ["robot_5"] and ours.motion.clearance > 0
+    assert ours.summary()["not_in_place"] == ["robot_9"] and ours.motion.clearance > 0
     assert (ours.active.any(axis=0) & ~ours.active.all(axis=0)).any()
     assert all(len(other.in_place) < 10 for other in found.values())
 

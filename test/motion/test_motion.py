@@ -3,7 +3,8 @@ import pytest
 from PIL import Image
 
 from bpmsr_ros import load_scenario, simulate
-from bpmsr_ros.motion.controller import Controller
+from bpmsr_ros.motion.controller import Controller, Intent
+from bpmsr_ros.motion.crowds import Crowd
 from bpmsr_ros.motion.kinematics import Drive, advance, compose, relative, smallest_gap
 from bpmsr_ros.motion.obstacles import Box, Disc, clearance
 from bpmsr_ros.motion.pilot import Pilot
@@ -12,9 +13,10 @@ from bpmsr_ros.scenario.formation import arrange
 
 def drive_to(goals, poses, drive, obstacles=(), steps=600):
     """Return the final poses and the least gap. Each robot sees the others a step late."""
-    controller, gap, seen = Controller(drive, obstacles), np.inf, poses
+    controller = Controller(drive, obstacles, Crowd(len(poses), drive.radius, 0.1))
+    gap, seen, intent = np.inf, poses, Intent(goals, np.ones(len(poses), dtype=bool), 0.1)
     for _ in range(steps):
-        twists = controller.twists(seen, np.arange(len(poses)), goals)
+        twists = controller.twists(seen, np.arange(len(poses)), goals, intent)
         assert np.linalg.norm(twists[:, :2], axis=1).max() <= drive.max_speed + 1e-9
         assert np.abs(twists[:, 2]).max() <= drive.max_turn_rate
         assert drive.holonomic or not twists[:, 1].any()

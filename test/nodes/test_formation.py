@@ -97,6 +97,7 @@ def test_the_world_speaks_the_topics_of_the_gazebo_bridge(ros):
 
 def test_the_monitor_gives_diagnostics_and_markers(ros):
     from diagnostic_msgs.msg import DiagnosticArray
+    from nav_msgs.msg import Odometry
     from visualization_msgs.msg import MarkerArray
 
     plan = moving()
@@ -105,10 +106,12 @@ def test_the_monitor_gives_diagnostics_and_markers(ros):
         ros.collect(DiagnosticArray, "/diagnostics"),
         ros.collect(MarkerArray, "/bpmsr/markers"),
     )
-    ros.time = 5.0
+    ros.time, located = 5.0, []
 
     def report():
         ros.time += 0.01
+        for name in located:
+            ros.publisher(Odometry, f"/{name}/odom").publish(Odometry())
         round_, heard = int(ros.time / 0.2) - 1, (("robot_1", (0.0, 0.0)),)
         ros.send(RoundResult("robot_4", round_, 0, True, (0.0, 0.0), (1.0, 2.0), (), heard))
         ros.send(RoundResult("robot_5", round_, 0, False, (0.0, 0.0), (0.0, 0.0)))
@@ -121,6 +124,9 @@ def test_the_monitor_gives_diagnostics_and_markers(ros):
     def levels():
         return diagnostics and [status.level[0] for status in diagnostics[-1].status]
 
+    ros.until(lambda: levels() == [3, 2, 3, 2, 2, 1], "errors for the missing poses", report)
+    assert diagnostics[-1].status[3].message == "no pose comes"
+    located.extend(plan.scenario.names)
     ros.until(lambda: levels() == [3, 2, 3, 0, 1, 1], "stale, error, ok and warning levels", report)
     assert {pair.key: pair.value for pair in diagnostics[-1].status[3].values}["x1"] == "2.0"
     markers.clear()

@@ -49,7 +49,7 @@ def small(**keys):
 
 
 def deep(**keys):
-    """Sixteen moving robots in a grid, whose last column is three hops from the leaders."""
+    """Sixteen moving robots in a grid, of which only the first rows hear the leaders."""
     return {
         "max_adversaries": 1,
         "rounds": 250,
@@ -61,6 +61,14 @@ def deep(**keys):
         "formation": {"shape": "grid"},
         "topology": {"radius": 3.5},
     } | keys
+
+
+def column():
+    """Eighteen moving robots, three abreast. The last row is three hops from any leader."""
+    offsets = {n + 1: [-1.5 * (n // 3), 1.5 * (n % 3)] for n in range(18)}
+    liar = {14: {"attack": "constant", "value": [-20, 30], "activation": "never"}}
+    path = {"waypoints": [[0, 0], [8, 0]], "speed": 0.5}
+    return deep(followers="5..18", adversaries=liar, formation={"offsets": offsets}, reference=path)
 
 
 def random_scenario(seed, attack="sine", f_local=True, loss=0.0, **keys):
