@@ -51,6 +51,16 @@ def test_the_python_and_scenario_examples_run(bpmsr):
     assert len(bpmsr("simulate", "example.yaml", "--json").json["converged"]) == 3
 
 
+def test_the_formations_of_the_manual_arrive(bpmsr):
+    for name, text in zip(
+        ("grid.yaml", "drones.yaml"), blocks("docs/motion.md", "yaml"), strict=True
+    ):
+        Path(name).write_text(text)
+        assert bpmsr("simulate", name, "--json").json["not_in_place"] == []
+    torn = bpmsr("simulate", "grid.yaml", "--set", "formation.keep_links=false", "--json").json
+    assert torn["lost_at"]
+
+
 def test_the_example_node_prints_the_estimate():
     from support.ros import client
 
