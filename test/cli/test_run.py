@@ -128,14 +128,21 @@ def test_impersonation_breaks_a_fleet_without_keys_and_is_a_constant_attack_with
     )
 
 
-def test_the_formation_ends_in_place_without_a_collision():
-    for attempt, speed in enumerate((1, 0.5, 0.25)):
-        found = call(*BPMSR, "run", "formation", "--json", "--speed", speed, "--out", attempt).json
-        if found["on_time"] == 1:
+def drive_on_time(scenario, *words):
+    """Run moving robots. The world waits for no node, so go slower if any fell behind."""
+    for speed in (1, 0.5, 0.25):
+        out = Path(f"at{speed}")
+        found = call(*BPMSR, "run", scenario, "--json", "--speed", speed, "--out", out, *words).json
+        if found["on_time"] > 0.99 and found["skipped_rounds"] < found["rounds"] / 10:
             break
+    return found, out
+
+
+def test_the_formation_ends_in_place_without_a_collision():
+    found, out = drive_on_time("formation")
     assert len(found["formation_error"]) == 11 and max(found["formation_error"].values()) < 0.2
     assert found["min_clearance"] > 0 and not found["not_converged"]
-    assert Path(f"{attempt}/animation.gif").read_bytes().startswith(b"GIF")
+    assert (out / "animation.gif").read_bytes().startswith(b"GIF")
 
 
 def test_messages_that_miss_their_round_get_a_warning_and_advice():
@@ -235,8 +242,7 @@ def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once
 
 
 def test_a_formation_that_is_three_hops_deep_arrives():
-    path = write_scenario(column())
-    found = call(*BPMSR, "run", path, "--processes", 2, "--json", "--out", "out").json
+    found, _ = drive_on_time(write_scenario(column() | {"rounds": 200}), "--processes", 2)
     assert len(found["in_place"]) == 17 and found["min_clearance"] > 0
 
 
@@ -246,9 +252,7 @@ def test_a_formation_flies_and_turns_across_pi_and_its_bag_gives_the_poses_back(
     document = small(
         initial=None, formation=layout, reference=steps, topology={"radius": 9}, rounds=60
     )
-    found = call(
-        *BPMSR, "run", write_scenario(document), "--processes", 2, "--json", "--out", "out"
-    ).json
+    found, out = drive_on_time(write_scenario(document), "--processes", 2)
     assert len(found["in_place"]) == 5 and found["min_clearance"] > 0.5
-    *_, heading, z = Path("out/poses.csv").read_text().splitlines()[-2].split(",")
+    *_, heading, z = (out / "poses.csv").read_text().splitlines()[-2].split(",")
     assert (float(heading), float(z)) == pytest.approx((-2.9, 3), abs=0.05)

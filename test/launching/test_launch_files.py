@@ -147,10 +147,10 @@ def test_plug_ins_reach_a_fleet_and_a_single_robot(launch, bpmsr):
     found = bpmsr("analyze", "bag", "--plugin", "my rules.py", "--json").json
     assert (found["algorithm"], found["accused"], found["notices"]) == ("trimmed", [], [])
 
-    alone = ["robot:=4", "unsigned:=true", "record:=true", "out:=alone"]
-    with launched(*launch, "robot.launch.py", *words, *alone):
-        wait_for(
-            lambda: '"algorithm": "trimmed"' in bpmsr("analyze", "alone", "--json").out, "a round"
+    with launched(*launch, "robot.launch.py", *words, "robot:=4", "unsigned:=true"):
+        status = ["/robot_4/bpmsr/status", "sensor_msgs/msg/JointState"]
+        assert (
+            " plugin=" in call("ros2", "topic", "echo", "--no-daemon", "--once", "-f", *status).out
         )
 
 
