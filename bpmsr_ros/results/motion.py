@@ -39,7 +39,8 @@ class Motion:
     @cached_property
     def path_error(self) -> Floats:
         """Each robot's RMS distance from its place, over the run."""
-        return rms(map(self.offsets, range(len(self.reference))))
+        points, places = self.points[1:], self.scenario.moving().places
+        return rms(lambda t: points[t] - places(self.reference[t, None]), points.shape)
 
     @cached_property
     def is_in_place(self) -> Bools:

@@ -124,8 +124,8 @@ class Outcome:
         """
         formation = self.scenario.formation
         at = formation.places if formation else np.asarray
-        pairs = zip(self.states[1:], self.reference, strict=True)
-        return rms(at(states) - at(reference) for states, reference in pairs)
+        states, reference = self.states[1:], self.reference[:, None]
+        return rms(lambda rounds: at(states[rounds]) - at(reference[rounds]), states.shape)
 
     @cached_property
     def lost_at(self) -> dict[str, int]:
@@ -137,10 +137,12 @@ class Outcome:
             joined = self.motion.joined(places)
         # Under loss, a schedule or a window, every follower sits some rounds out.
         usual = _LONG_PAUSE * scenario.settings.algorithm.block + len(scenario.topology.graphs)
-        for place in places.tolist():
-            rounds = np.flatnonzero(joined[:, place])
-            since = int(rounds[-1]) + 1 if len(rounds) else 0
-            earlier = np.diff(rounds, prepend=-1).max(initial=1) - 1
+        ever = joined.any(axis=0)
+        for place in places[~joined[-1, places]].tolist():
+            since = earlier = 0
+            if ever[place]:
+                rounds = np.flatnonzero(joined[:, place])
+                since, earlier = int(rounds[-1]) + 1, np.diff(rounds, prepend=-1).max() - 1
             if self.rounds - since > min(earlier, usual):
                 lost[self.names[place]] = self.first_round + since
         return lost
