@@ -137,7 +137,7 @@ class Outcome:
             joined = self.motion.joined(places)
         # Under loss, a schedule or a window, every follower sits some rounds out.
         usual = _LONG_PAUSE * scenario.settings.algorithm.block + len(scenario.topology.graphs)
-        ever = joined.any(axis=0)
+        ever = np.asarray(joined.any(axis=0))
         for place in places[~joined[-1, places]].tolist():
             since = earlier = 0
             if ever[place]:
