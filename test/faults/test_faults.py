@@ -117,11 +117,14 @@ class Fleet:
 
         return self.until(streak, f"{count} such rounds of {name}")
 
+    def near(self, report, distance):
+        return any(abs(x - self.goal) < distance for x in report["after"])
+
     def recovers(self):
         for name in FOLLOWERS:
-            self.rounds(name, 1, lambda r: r["active"] and abs(r["after"][0] - self.goal) < 0.1)
+            self.rounds(name, 1, lambda r: r["active"] and self.near(r, 0.1))
         for name in LEADERS + FOLLOWERS:
-            assert all(-9 <= report["after"][0] <= 9 for report in self.reports(name))
+            assert all(-9 <= x <= 9 for report in self.reports(name) for x in report["after"])
 
 
 @pytest.fixture(scope="module")
@@ -145,6 +148,7 @@ def fleet(tmp_path_factory):
         )
         sender = [*BPMSR, "reference", folder / "fleet.yaml", "--keys", folder / "keys"]
         fleet.sender = hosts.enter_context(fleet.run("operator", *sender, stdin=subprocess.PIPE))
+        fleet.move_goal()
         fleet.recovers()
         yield fleet
 
@@ -188,7 +192,7 @@ def test_a_partition_that_heals(fleet):
     with fleet.hosts.dropping(mainland, island), fleet.hosts.dropping(island, mainland):
         held = fleet.rounds("robot_7", 2, lambda report: not report["active"])[-1]["after"]
         fleet.move_goal()
-        fleet.rounds("robot_5", 1, lambda report: abs(report["after"][0] - fleet.goal) < 1)
+        fleet.rounds("robot_5", 1, lambda report: fleet.near(report, 1))
         # Longer than DDS's lease of 20 s, so that the two sides must discover each other again.
         cut_off = fleet.rounds("robot_7", 80)
     assert all(report["after"] == held and not report["active"] for report in cut_off)
