@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
-from bpmsr_ros import load_scenario
+from bpmsr_ros import load_scenario, simulate
 from bpmsr_ros.launching.plan import Plan
 from support.commands import ROOT, assert_rows, run_on_time, wait_for
 from support.fleets import play, record
@@ -59,6 +60,14 @@ def test_the_formations_of_the_manual_arrive(bpmsr):
         assert bpmsr("simulate", name, "--json").json["not_in_place"] == []
     torn = bpmsr("simulate", "grid.yaml", "--set", "formation.keep_links=false", "--json").json
     assert torn["lost_at"]
+
+
+def test_each_recipe_is_a_scenario_whose_robots_arrive():
+    fleet, *recipes = map(yaml.safe_load, blocks("docs/robots.md", "yaml"))
+    assert len(recipes) == 4 and load_scenario(fleet).formation
+    for recipe in [{}, *recipes]:
+        moves = {"reference": {"steps": {0: [0, 0], 2: [0.5, 0]}}, "rounds": 30}
+        assert simulate(load_scenario(fleet | recipe | moves)).motion.is_in_place.all()
 
 
 def test_the_example_node_prints_the_estimate():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats
+from bpmsr_ros.motion.halts import Halt
 from bpmsr_ros.motion.obstacles import clearance
 from bpmsr_ros.protocol.algorithms import DEFAULT
 from bpmsr_ros.results.motion import Motion
@@ -126,6 +127,11 @@ def _covered(end: _End) -> Finding:
     return fits, "an obstacle covers the place", "Move the obstacle, or the last reference"
 
 
+def _fenced(end: _End) -> Finding:
+    fits = ~end.formation.fence.holds(end.formation.places(end.outcome.reference[-1]))
+    return fits, "the place is outside the fence", Halt("fence").remedy
+
+
 def _trailing(end: _End) -> Finding:
     moved = end.motion.points[-1] - end.motion.points[-2 - end.rounds]
     fits = end.left & end.moves & (np.linalg.norm(moved, axis=1) > end.creep)
@@ -155,4 +161,15 @@ def _progress(end: _End) -> Bools:
     return np.asarray(np.linalg.norm(then, axis=1) - end.motion.error > end.creep)
 
 
-_CAUSES = (_unknown, _dragged, _cut_off, _stalled, _outrun, _covered, _trailing, _late, _stuck)
+_CAUSES = (
+    _unknown,
+    _fenced,
+    _dragged,
+    _cut_off,
+    _stalled,
+    _outrun,
+    _covered,
+    _trailing,
+    _late,
+    _stuck,
+)

@@ -6,8 +6,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments
-from bpmsr_ros.protocol.messages import Status
+from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments, halt_of
+from bpmsr_ros.motion.halts import Halt
+from bpmsr_ros.protocol.messages import Driving, Status
 from bpmsr_ros.scenario.model import Scenario
 
 #: The part of a period by which a clock may be off before it is named.
@@ -32,15 +33,19 @@ class Checkup:
     qos_mismatches: list[str] = field(default_factory=list)
     shared_topics: list[str] = field(default_factory=list)
     inputs: Inputs = field(default_factory=Inputs)
+    driving: dict[str, Driving] = field(default_factory=dict)  # the latest of each robot
+
+    def halts(self) -> dict[str, Halt]:
+        """Return why each robot that has to stands still."""
+        found = {
+            name: halt_of(self.scenario, self.driving.get(name), self._ailments(name))
+            for name in self.scenario.names
+        }
+        return {name: halt for name, halt in found.items() if halt}
 
     def summary(self) -> dict[str, Any]:
         scenario = self.scenario
-        # Anyone can send a status, so one that is signed outweighs those that are not.
-        heard = {
-            name: [each for each in self.heard[name] if each.authentic] or self.heard[name]
-            for name in scenario.names
-            if name in self.heard
-        }
+        heard = {name: self._credible(name) for name in scenario.names if name in self.heard}
         latest = {name: statuses[-1] for name, statuses in heard.items()}
         # Delay only makes a clock look slow, so the quickest message tells best.
         ahead = {name: max(h.status.clock - h.at for h in group) for name, group in heard.items()}
@@ -64,12 +69,10 @@ class Checkup:
             "qos_mismatches": self.qos_mismatches,
             "shared_topics": self.shared_topics,
         }
-        ill = {
-            name: ailments(scenario, name, each.status, self.inputs)
-            for name, each in latest.items()
-        }
+        ill = {name: self._ailments(name) for name in latest}
         for key in REMEDIES:
             findings[key] = {name: found[key] for name, found in ill.items() if key in found}
+        findings["halted"] = {name: str(halt) for name, halt in self.halts().items()}
         shortest = math.ceil(_HEADROOM * slowest * 1000) / 1000 if slowest > 0 else None
         return findings | {
             "healthy": not any(findings.values()) and (shortest or 0) <= scenario.period,
@@ -79,6 +82,15 @@ class Checkup:
             "shortest_period": shortest,
             "signatures_checked": self.roster is not None,
         }
+
+    def _credible(self, name: str) -> list[Heard]:
+        """Anyone can send a status, so one that is signed outweighs those that are not."""
+        heard = self.heard.get(name, [])
+        return [each for each in heard if each.authentic] or heard
+
+    def _ailments(self, name: str) -> dict[str, str]:
+        heard = self._credible(name)
+        return ailments(self.scenario, name, heard[-1].status, self.inputs) if heard else {}
 
     def _difference(self, status: Status, run: str) -> str:
         theirs, ours = status.settings.partition("-"), self.scenario.digest.partition("-")

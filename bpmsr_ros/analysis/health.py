@@ -2,9 +2,10 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass
+from typing import TypeVar
 
-from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments
-from bpmsr_ros.protocol.messages import Neighbors, RoundResult, Status
+from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments, halt_of
+from bpmsr_ros.protocol.messages import Driving, Neighbors, RoundResult, Status
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.scenario.model import Scenario
 
@@ -14,6 +15,10 @@ OK, WARN, ERROR, STALE = range(4)
 _RECENT, _SILENT = 25, 5
 #: Seconds for which a status, which comes once a second, counts.
 _LAST_STATUS = 5.0
+#: Reasons to stand still in which nothing is broken.
+_EXPECTED = ("operator", "fence", "origins")
+
+Told = TypeVar("Told", Status, Driving)
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,16 @@ class Health:
         self._scenario = scenario
         self._recent = {name: deque[RoundResult](maxlen=_RECENT) for name in scenario.names}
         self._statuses: dict[str, Status] = {}
+        self._driving: dict[str, Driving] = {}
         self.hears: dict[str, tuple[str, ...]] = {}
 
-    def take(self, message: RoundResult | Neighbors | Status) -> None:
+    def take(self, message: RoundResult | Neighbors | Status | Driving) -> None:
         if isinstance(message, Neighbors):
             self.hears[message.addressee] = message.hears
         elif isinstance(message, Status):
             self._statuses[message.sender] = message
+        elif isinstance(message, Driving):
+            self._driving[message.sender] = message
         elif len(message.after) in (0, self._scenario.settings.dimension):
             self._recent[message.sender].append(message)
 
@@ -47,15 +55,21 @@ class Health:
         recent = self._recent[name]
         return recent[-1] if recent and abs(round_ - recent[-1].round) <= _SILENT else None
 
+    def _current(self, told: Told | None, round_: int) -> Told | None:
+        period = self._scenario.period
+        return told if told and abs(round_ - told.round) * period <= _LAST_STATUS else None
+
     def diagnose(self, name: str, round_: int, inputs: Inputs) -> Diagnosis:
         values, latest = {"role": self._scenario.role(name)}, self._fresh(name, round_)
         if name in self._scenario.adversaries:
             return Diagnosis(WARN, f"attacks: {self._scenario.adversaries[name].name}", values)
-        status = self._statuses.get(name)
-        if status and abs(round_ - status.round) * self._scenario.period > _LAST_STATUS:
-            status = None
+        status = self._current(self._statuses.get(name), round_)
         # A leader without a reference runs, and yet has nothing to report.
         ill = ailments(self._scenario, name, status, inputs) if status or latest else {}
+        if halt := halt_of(self._scenario, self._current(self._driving.get(name), round_), ill):
+            level = WARN if halt.reason in _EXPECTED else ERROR
+            if level == ERROR or not ill:
+                return Diagnosis(level, f"halted: {halt}", values | {"remedy": halt.remedy})
         for key in ("no_reference", "no_pose"):
             if key in ill and round_ >= 0:
                 return Diagnosis(ERROR, ill[key], values | {"remedy": REMEDIES[key]})

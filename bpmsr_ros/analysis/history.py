@@ -10,7 +10,7 @@ import numpy as np
 from bpmsr_ros.analysis.traffic import Filed, Traffic
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.motion.kinematics import compose, wrapped
+from bpmsr_ros.motion.kinematics import wrapped
 from bpmsr_ros.protocol.reference import LiveReference, sent_in
 from bpmsr_ros.results.outcome import MAX_HISTORY, Outcome
 from bpmsr_ros.topology.graph import Graph
@@ -179,13 +179,13 @@ class History:
 
     def _poses(self) -> Floats | None:
         scenario, rounds = self.scenario, self.rounds
-        if not scenario.formation or not self._traffic.odometry:
+        if not scenario.formation or not self._traffic.poses:
             return None
         poses = np.full((len(rounds) + 1, *scenario.formation.start.shape), np.nan)
-        for round_, seen in self._traffic.odometry.items():
-            for name, pose in seen.items() if round_ in rounds else ():
-                poses[round_ + 1 - rounds.start, scenario.places[name]] = pose
-        poses = compose(scenario.formation.origins, _hold(poses))
+        for round_, seen in self._traffic.poses.items():
+            if round_ in rounds:
+                poses[round_ + 1 - rounds.start] = seen
+        poses = _hold(poses)
         poses[:, :, 2] = wrapped(poses[:, :, 2])
         poses[0] = poses[min(1, len(rounds))]
         return poses

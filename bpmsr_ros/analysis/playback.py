@@ -13,6 +13,7 @@ from bpmsr_ros.recordings.bags.reader import Bag, open_bag
 from bpmsr_ros.recordings.sources import trace_paths
 from bpmsr_ros.scenario.load import change
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.topics import TopicMap
 
 #: Where a bag's own measurements are played, apart from those of the live topology manager.
 RECORDED_TOPIC = "/bpmsr/recorded"
@@ -51,6 +52,8 @@ def plan_playback(
         raise InputError(f"{path}: none of its positions or ranges can be decoded")
     is_ours, period = topics == [ours], scenario.period
     live: dict[str, Any] = {f"topology.{scenario.topology.kind}": "live", "formation": None}
+    if scenario.topology.wired and not is_ours:
+        live["topology.topics"] = _wired(scenario)
     live |= {"topology.columns": None, "topology.units": None}
     if is_ours and scenario.topology.kind == "ranges":
         live["topology.topics"] = RECORDED_TOPIC + "/{a}/{b}"
@@ -62,8 +65,16 @@ def plan_playback(
 
 def _inputs(bag: Bag, scenario: Scenario) -> list[str]:
     pattern = scenario.topology.topics
+    if scenario.topology.wired:
+        pattern = TopicMap(mapping={topic: (name,) for topic, name in _wired(scenario).items()})
     return [
         name
         for name, topic in bag.topics.items()
         if pattern and topic.count and pattern.match(name)
     ]
+
+
+def _wired(scenario: Scenario) -> dict[str, str]:
+    """Return the robot on each of a formation's pose topics, but for tf."""
+    wiring = scenario.moving().wiring
+    return {wiring.pose_topics(n, "")[0]: n for n in scenario.names if n not in wiring.frames}

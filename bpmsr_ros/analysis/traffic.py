@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bpmsr_ros.analysis.poses import RecordedPoses
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.motion.kinematics import pose_of
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
     Activation,
+    Driving,
     Estimate,
     Measurements,
     Neighbors,
@@ -74,8 +75,8 @@ class Traffic:
     estimates: Filed[Estimate] = field(default_factory=_filed)
     results: Filed[RoundResult] = field(default_factory=_filed)
     measurements: Filed[Measurements] = field(default_factory=_filed)  # under the empty name
-    #: Each robot's latest odometry when a round ended.
-    odometry: dict[int, dict[str, Floats]] = field(default_factory=dict)
+    #: The robots' latest poses in the world when a round ended, NaN where unknown.
+    poses: dict[int, Floats] = field(default_factory=dict)
     forgeries: list[Forgery] = field(default_factory=list)
     #: Messages whose signature is missing or wrong, by the robot whose topic they were on.
     rejected: Counter[str] = field(default_factory=Counter)
@@ -214,20 +215,17 @@ def _file_messages(
         Estimate: traffic.estimates,
         RoundResult: traffic.results,
         Measurements: traffic.measurements,
+        Driving: _filed(),
     }
     routes = {
         name: (kind, robot, stores[kind][robot])
         for name, (kind, robot) in topics.items()
         if kind in stores
     }
-    movers = traffic.scenario.names if traffic.scenario.formation else ()
-    flies = bool(traffic.scenario.formation and traffic.scenario.formation.flies)
-    odometry = {f"{traffic.prefix}/{name}/odom": name for name in movers}
-    latest: dict[str, Any] = {}
-    for topic, time, msg in bag.messages([*routes, *odometry]):
-        if topic in odometry:
-            if hasattr(msg, "child_frame_id") and hasattr(msg, "pose"):
-                latest[odometry[topic]] = msg
+    poses = RecordedPoses(bag, traffic.scenario, traffic.prefix)
+    for topic, time, msg in bag.messages([*routes, *poses.topics]):
+        if topic not in routes:
+            poses.take(topic, msg)
             continue
         kind, robot, store = routes[topic]
         message: Any = wire.unpack(kind, msg)
@@ -247,10 +245,11 @@ def _file_messages(
         ):
             continue
         store.setdefault(message.round, []).append((message, time))
-        if latest and kind is RoundResult and message.round not in traffic.odometry:
-            traffic.odometry[message.round] = {
-                name: pose_of(o, flies) for name, o in latest.items()
-            }
+        if kind is RoundResult:
+            poses.end_round(message.round)
+        elif kind is Driving:
+            poses.hear(message)
+    traffic.poses = poses.by_round()
 
 
 def _true_signer(

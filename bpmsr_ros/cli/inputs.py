@@ -69,6 +69,14 @@ def add_signed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--signed", action="store_true", help="drop forgeries, as keys would")
 
 
+def add_run(parser: argparse.ArgumentParser) -> None:
+    """Add what the operator's signature must be bound to."""
+    meaning = "as given to the robots; -1 for a fleet that a supervisor started"
+    parser.add_argument("--start", type=bounded(float, -1, 2**33), default=0.0, help=meaning)
+    meaning = "as given to the robots, or as `bpmsr run` printed it"
+    parser.add_argument("--run", default="", help=meaning)
+
+
 def overrides(arguments: argparse.Namespace) -> list[str]:
     given = {key: getattr(arguments, key) for key in _SHORTHANDS}
     return [f"{key}={value}" for key, value in given.items() if value is not None] + arguments.set

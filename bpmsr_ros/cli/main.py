@@ -24,6 +24,8 @@ COMMANDS = {
     "keygen": "write a fleet's keys",
     "doctor": "check a live fleet",
     "reference": "send the leaders a signed reference",
+    "stop": "stop some robots, or all, until they are told to resume",
+    "resume": "let stopped robots drive again",
     "scenarios": "list the shipped scenarios, or print one",
 }
 

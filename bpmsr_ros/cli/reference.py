@@ -22,9 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--value", nargs="+", metavar="X", help="without it, each line of standard input is a value"
     )
     add("--keys", type=inputs.path, required=True, metavar="DIR", help=f"holds {OPERATOR}.key")
-    meaning = "as given to the robots; -1 for a fleet that a supervisor started"
-    add("--start", type=inputs.bounded(float, -1, 2**33), default=0.0, help=meaning)
-    add("--run", default="", help="as given to the robots, or as `bpmsr run` printed it")
+    inputs.add_run(parser)
     add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
     parser.epilog = "It repeats the latest value every round, until Ctrl-C."
 

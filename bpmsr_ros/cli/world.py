@@ -5,7 +5,7 @@ import logging
 
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.launching.world import RELEASES, bridge_yaml, default_release, world_sdf
+from bpmsr_ros.launching.world import RELEASES, adaptations, bridge_yaml, default_release, world_sdf
 from bpmsr_ros.report.files import write_text
 
 
@@ -34,12 +34,11 @@ def execute(arguments: argparse.Namespace) -> None:
     for target, text in files.items():
         if target.exists() and target.read_bytes() != text.encode() and not arguments.force:
             raise InputError(f"{target}: exists, and differs; give --force to replace it")
-    if scenario.formation and (
-        scenario.formation.drive.holonomic or scenario.formation.local_odometry
-    ):
+    if changes := adaptations(scenario):
         logging.getLogger(__name__).warning(
-            "Gazebo's robots have two wheels and world odometry; run the nodes with "
-            "formation.base=differential and formation.odometry=world, as gazebo.launch.py does"
+            "Gazebo's robots have two wheels, world odometry and no planner; run the nodes with "
+            "%s, as gazebo.launch.py does",
+            " and ".join(changes),
         )
     for target, text in files.items():
         write_text(text, target)

@@ -71,7 +71,9 @@ def supervise(plan: Plan, bag: Path | None) -> list[Any]:
         notes = [LogInfo(msg=f"recording to {bag}")] if bag else []
         return [*notes, start([spec], on_exit=Shutdown(reason="the run is over"))]
     robots = "|".join(map(re.escape, plan.scenario.names))
-    topics = f"^(/({robots}))?/bpmsr/(?!markers).*|^/({robots})/(odom|cmd_vel)$"
+    formation = plan.scenario.formation
+    wired = [f"^{topic}$" for topic in formation.wiring.topics("")] if formation else []
+    topics = "|".join([f"^(/({robots}))?/bpmsr/(?!markers).*", *wired])
     command = [
         "ros2",
         "bag",

@@ -19,6 +19,7 @@ from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.launching.world import (
     RELEASES,
+    adaptations,
     bridge_yaml,
     check_grounded,
     default_release,
@@ -30,10 +31,8 @@ from bpmsr_ros.scenario.names import suggestion
 def gazebo(arguments: Arguments) -> list[Any]:
     overrides, scenario = arguments.overrides, arguments.scenario()
     check_grounded(scenario)
-    if scenario.formation:
-        # The world's robots have two wheels, and know their pose in the world.
-        overrides += ["formation.base=differential", "formation.odometry=world"]
-        scenario = arguments.scenario(overrides)
+    overrides += adaptations(scenario)
+    scenario = arguments.scenario(overrides)
     release = arguments.text("gazebo") or default_release()
     if release not in RELEASES:
         raise InputError(f"gazebo:={release}: {suggestion(release, RELEASES)}")

@@ -13,6 +13,7 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, Drive
 from bpmsr_ros.motion.obstacles import Disc, Obstacle
 from bpmsr_ros.scenario.formation import MAX_MOVING_ROBOTS, arrange
+from bpmsr_ros.scenario.load import change, parse_changes
 from bpmsr_ros.scenario.model import ROLE_COLORS, Scenario
 
 
@@ -69,26 +70,39 @@ def world_sdf(scenario: Scenario, release: Release) -> str:
     return f'<?xml version="1.0"?>\n{ET.tostring(sdf, encoding="unicode")}\n'
 
 
+def adaptations(scenario: Scenario) -> list[str]:
+    """Return the changes with which a scenario suits the world's robots.
+
+    They have two wheels and no planner, and publish their pose in the world as Odometry.
+    """
+    if (formation := scenario.formation) is None:
+        return []
+    wiring = formation.wiring
+    needed = {
+        "base=differential": formation.drive.holonomic,
+        "odometry=world": formation.local_odometry,
+        "pose_frame=null": wiring.frames,
+        "pose_topic=null": wiring.frames,
+        "world_frame=null": wiring.world_frame not in ("", "world"),
+        "goal_topic=null": wiring.sends_goals,
+    }
+    return [f"formation.{word}" for word, is_needed in needed.items() if is_needed]
+
+
 def bridge_yaml(scenario: Scenario, release: Release) -> str:
-    twist = "TwistStamped" if scenario.formation and scenario.formation.stamped else "Twist"
+    formation = (
+        scenario.formation and change(scenario, parse_changes(adaptations(scenario))).formation
+    )
+    twist = "TwistStamped" if formation and formation.stamped else "Twist"
     rows = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
     for name in scenario.names:
-        model = f"/model/{name}"
+        model, pose, command = f"/model/{name}", f"/{name}/odom", f"/{name}/cmd_vel"
+        if formation:
+            pose = formation.wiring.pose_topics(name, "")[0]
+            command = formation.wiring.command_topic(name, "")
         rows += [
-            (
-                f"/{name}/odom",
-                f"{model}/odometry",
-                "nav_msgs/msg/Odometry",
-                "Odometry",
-                "GZ_TO_ROS",
-            ),
-            (
-                f"/{name}/cmd_vel",
-                f"{model}/cmd_vel",
-                f"geometry_msgs/msg/{twist}",
-                "Twist",
-                "ROS_TO_GZ",
-            ),
+            (pose, f"{model}/odometry", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
+            (command, f"{model}/cmd_vel", f"geometry_msgs/msg/{twist}", "Twist", "ROS_TO_GZ"),
         ]
     entries = [
         {

@@ -4,10 +4,8 @@ A pose is x, y and heading; a twist is forward, leftward and turning speed. For 
 each has a fourth number: z, and the upward speed.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +23,12 @@ class Drive:
     max_speed: float = 1.0  # metres a second
     max_turn_rate: float = 2.5  # radians a second
     radius: float = 0.2  # metres
+
+    def effort(self, twist: Floats) -> float:
+        """Return the larger share of a top speed that a twist asks for."""
+        return float(
+            max(lengths(linear(twist)) / self.max_speed, abs(twist[2]) / self.max_turn_rate)
+        )
 
 
 def linear(poses: Floats) -> Floats:
@@ -70,17 +74,6 @@ def relative(origins: Floats, poses: Floats) -> Floats:
     local = poses - origins
     local[..., :2] = rotate(local[..., :2], -origins[..., 2])
     return local
-
-
-def yaw_of(q: Any) -> float:
-    """Return the angle by which a Quaternion message turns about the vertical."""
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-
-
-def pose_of(odometry: Any, flies: bool = False) -> Floats:
-    """Return the pose in an Odometry message of rclpy or of rosbags."""
-    point, heading = odometry.pose.pose.position, yaw_of(odometry.pose.pose.orientation)
-    return np.array([point.x, point.y, heading, point.z][: 3 + flies])
 
 
 def capped(vectors: Floats, limit: float) -> Floats:

@@ -30,8 +30,7 @@ class AdversaryNode(RobotNode):
             if self.mode == "manager" and attack.tells_each:
                 self.channel.listen(Neighbors, victim, OPERATOR, self.on_message)
             if attack.reads_states:
-                self.channel.listen(Estimate, victim, victim, self.on_message)
-                self.channel.unheard.discard((Estimate, victim))
+                self.channel.listen(Estimate, victim, victim, self.on_message, awaited=False)
         self.keep_rounds(status_as=name)
 
     def restart(self) -> None:

@@ -13,7 +13,7 @@ from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import REQUEST
 from bpmsr_ros.nodes.runtime.presence import Presence
 from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Activation, State, Status
+from bpmsr_ros.protocol.messages import Activation, Driving, State, Status
 from bpmsr_ros.protocol.reference import LiveReference
 
 if TYPE_CHECKING:
@@ -31,6 +31,11 @@ class Doctor(SteadyNode):
         for name in checkup.scenario.names:
             topic = self.fleet_prefix() + wire.topic(Status, name)
             self.create_subscription(JointState, topic, partial(self._on_status, name), REQUEST)
+            if checkup.scenario.formation:
+                topic = self.fleet_prefix() + wire.topic(Driving, name)
+                self.create_subscription(
+                    JointState, topic, partial(self._on_driving, name), REQUEST
+                )
         self._presence = Presence(self, checkup.scenario)
         self.every(0.25, self._presence.discover)
         self.every(0.1, self._check_time)
@@ -39,7 +44,7 @@ class Doctor(SteadyNode):
         self._checkup.inputs = self._presence.inputs()
         scenario, prefix = self._checkup.scenario, self.fleet_prefix()
         spoken = {prefix + wire.topic(k, n) for k in (Activation, State) for n in scenario.names}
-        others = {f"{prefix}/{n}/{word}" for n in scenario.names for word in ("odom", "cmd_vel")}
+        others = set(scenario.formation.wiring.topics(prefix) if scenario.formation else ())
         if isinstance(scenario.reference, LiveReference):
             others.add(scenario.reference.topic)
         inputs = scenario.topology.topics
@@ -81,6 +86,21 @@ class Doctor(SteadyNode):
         heard = self._checkup.heard.setdefault(name, [])
         if authentic or len(heard) < _MAX_STATUSES:
             heard.append(Heard(status, now, authentic))
+
+    def _on_driving(self, name: str, msg: JointState) -> None:
+        driving = wire.unpack(Driving, msg)
+        if driving is None or driving.sender != name:
+            return
+        if self._roster is not None:
+            from bpmsr_ros.protocol.signatures import Keyring
+
+            # Only a status names the run that a signature is bound to.
+            runs = [h.status.run for h in self._checkup.heard.get(name, []) if h.authentic]
+            if not (runs and wire.is_authentic(driving, msg, Keyring(self._roster, runs[-1]))):
+                return
+        before = self._checkup.driving.get(name)
+        if before is None or driving.round >= before.round:
+            self._checkup.driving[name] = driving
 
     def _check_time(self) -> None:
         self.finished = time.monotonic() > self._ends

@@ -3,123 +3,153 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
-
-from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, pose_of
-from bpmsr_ros.motion.pilot import Pilot
-from bpmsr_ros.nodes.runtime.channel import NEWEST
+from bpmsr_ros.motion.halts import Halt
+from bpmsr_ros.motion.kinematics import CONTROL_PERIOD
+from bpmsr_ros.motion.origins import is_pose
+from bpmsr_ros.motion.readings import Reading
+from bpmsr_ros.nodes.runtime.orders import Orders
+from bpmsr_ros.nodes.runtime.outlets import Goals, Velocities
+from bpmsr_ros.nodes.runtime.poses import PoseFeed
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
-from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors
+from bpmsr_ros.protocol.messages import OPERATOR, Driving, Estimate, Neighbors, Vector
 from bpmsr_ros.protocol.nearby import Nearby
 from bpmsr_ros.protocol.robot import is_valid
-from bpmsr_ros.scenario.driving import controller_for
+from bpmsr_ros.scenario.driving import pilot_for
 from bpmsr_ros.scenario.formation import BASES, read_base
+from bpmsr_ros.scenario.names import listing
+
+#: Seconds until a halt is logged, unless it interrupts driving, and until it is logged again.
+_SETTLING, _REMINDER = 3.0, 30.0
 
 
 class FormationNode(RoundNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("formation", **options)
         scenario, formation = self.scenario, self.scenario.moving()
-        name = self.own_robot()
-        place, drive = scenario.places[name], formation.drive
+        self._name = name = self.own_robot()
         stamped = self.setting("stamped", formation.stamped, "Send TwistStamped, not Twist")
-        self._kind = TwistStamped if stamped.flag(False) else Twist
-        base = self.setting("base", BASES[drive.holonomic], "differential or holonomic")
-        drive = replace(drive, holonomic=read_base(base, formation.flies))
-        self._flies, self._attack = formation.flies, scenario.adversaries.get(name)
-        self._frame = self.setting("frame", "base_link", "Frame of a TwistStamped").text()
+        base = self.setting("base", BASES[formation.drive.holonomic], "differential or holonomic")
+        drive = replace(formation.drive, holonomic=read_base(base, formation.flies))
+        frame = self.setting("frame", "base_link", "Frame of a TwistStamped").text()
+        self._local, self._attack = formation.local_odometry, scenario.adversaries.get(name)
 
-        # An estimate comes once a round, however short the timeout.
-        timeouts = {"odometry": formation.timeout, "estimate": formation.timeout + scenario.period}
         # The manager's lists say whom to look out for, if they reach far enough to stop in time.
         topology, stopping = scenario.topology, 3 * drive.radius + 2 * drive.max_speed
         guided = self.neighbor_mode() == "manager" and topology.live
         guided = guided and topology.radius + topology.margin >= stopping
-        if guided:
-            timeouts["neighbors"] = timeouts["estimate"]
-        controller = controller_for(scenario, drive)
-        self._pilot = Pilot(
-            controller, place, formation.offsets[place], formation.origins, timeouts
-        )
-        self.connect(None, name)
+        self._pilot = pilot = pilot_for(scenario, name, drive, guided)
+        # With only the roster it drives all the same, but cannot tell anyone how that goes.
+        self._speaks = self.has_key(name)
+        self.connect(name if self._speaks else None, name)
+        self.channel.advertise(Driving, name)
         self.channel.listen(Estimate, name, name, self._on_estimate)
-        self._prefix = prefix = self.fleet_prefix(name)
-        self._nearby = Nearby(name, scenario.places)
-        self._odometry: dict[str, Any] = {}
-        self._watch([name] if guided else scenario.names)
+        self._orders = Orders(self, name, pilot)
+        self._memories: dict[str, tuple[Vector, Vector]] = {}
+
+        prefix, wiring = self.fleet_prefix(name), formation.wiring
+        self._feed = PoseFeed(self, wiring, prefix, self._on_reading)
+        self._neighbors = [scenario.names[place] for place in pilot.lookout.post.neighbors]
+        self._nearby = Nearby(name, scenario.places.keys() - self._neighbors)
+        self._watch([name, *self._neighbors] if guided else scenario.names)
         if guided:
             self.channel.listen(Neighbors, name, OPERATOR, self._on_neighbors)
-        self._commands = self.create_publisher(self._kind, f"{prefix}/{name}/cmd_vel", 10)
-        self._stale: list[str] | None = None
-        self._checks_due = time.monotonic()
+        topic = wiring.command_topic(name, prefix)
+        self._outlet = (
+            Goals(self, pilot, topic, formation.tolerance / 2, formation.turns)
+            if wiring.sends_goals
+            else Velocities(self, pilot, topic, stamped.flag(False), frame)
+        )
+        self._told = Driving(name, 0)
+        self._warns = time.monotonic() + _SETTLING
         self.every(CONTROL_PERIOD, self._drive, simulated=True)
         self.keep_rounds()
 
+    def restart(self) -> None:
+        self._pilot.lookout.begin()
+
     def housekeep(self) -> None:
-        for name in self._nearby.expire():
-            self.destroy_subscription(self._odometry.pop(name))
-            self._pilot.forget(self.scenario.places[name])
-        if time.monotonic() < self._checks_due:
-            return
-        self._checks_due = time.monotonic() + 3
-        topic, ours = self._commands.topic_name, self._kind.__name__
-        for listener in self.get_subscriptions_info_by_topic(topic):
-            theirs = listener.topic_type.rpartition("/")[2]
-            if theirs != ours and theirs in ("Twist", "TwistStamped"):
-                self._checks_due += 30
-                self.get_logger().warning(
-                    f"{listener.node_name} listens for {theirs} on {topic} and ignores {ours}; "
-                    f"set stamped to {str(theirs == 'TwistStamped').lower()}"
-                )
+        names, lookout = self.scenario.names, self._pilot.lookout
+        # A robot without a pose drops out of the manager's lists, and yet stands in the way.
+        lost = [names[place] for place in lookout.lost(self.elapsed())]
+        for name in self._nearby.expire(keep=lost):
+            self._feed.drop(name)
+            lookout.forget(self.scenario.places[name])
+            if self._local:
+                self.channel.ignore(Driving, name)
+        self._outlet.check()
+        self._tell(self._account())
 
     def stop(self) -> None:
-        self._command([0.0, 0.0, 0.0])
+        self._outlet.finish()
         # No drive times a command out, so this one must leave before the process does.
         time.sleep(0.05)
 
     def _watch(self, names: Iterable[str]) -> None:
         for name in names:
-            take = partial(self._on_odometry, self.scenario.places[name])
-            topic = f"{self._prefix}/{name}/odom"
-            self._odometry[name] = self.create_subscription(Odometry, topic, take, NEWEST)
-
-    def _is_current(self, round_: int) -> bool:
-        """A message of another round is a replay, or has been on its way too long."""
-        return abs(round_ - self.fleet_round()) <= 2
+            self._feed.watch([name])
+            if self._local and name != self._name:
+                self.channel.listen(Driving, name, name, self._on_driving)
 
     def _on_neighbors(self, neighbors: Neighbors) -> None:
-        if self._is_current(neighbors.round):
+        if self.is_current(neighbors.round):
             self._watch(self._nearby.add(neighbors.hears + neighbors.near, time.monotonic()))
             self._pilot.refresh("neighbors", self.elapsed())
 
     def _on_estimate(self, estimate: Estimate) -> None:
         valid = is_valid(estimate.values, self.scenario.settings.dimension)
-        if valid and self._is_current(estimate.round + 1):
+        if valid and self.is_current(estimate.round + 1):
             cooperates = self._attack is None or self._attack.keeps_place(estimate.round)
             self._pilot.aim(estimate.values, self.elapsed(), cooperates)
 
-    def _on_odometry(self, place: int, odometry: Odometry) -> None:
-        self._pilot.see(place, pose_of(odometry, self._flies), self.elapsed())
+    def _on_reading(self, name: str, reading: Reading) -> None:
+        self._pilot.lookout.see(
+            self.scenario.places[name], reading, self.elapsed(), time.monotonic()
+        )
+
+    def _on_driving(self, driving: Driving) -> None:
+        if not self.is_current(driving.round):
+            return
+        lookout, told = self._pilot.lookout, (driving.origin, driving.pose)
+        if driving.sender in self._neighbors and all(is_pose(v, lookout.size) for v in told):
+            self._memories[driving.sender] = told
+        memory = next((m[1:] for m in driving.memories if m[0] == self._name), None)
+        lookout.hear(self.scenario.places[driving.sender], driving.origin, memory)
 
     def _drive(self) -> None:
-        now = self.elapsed()
-        stale = self._pilot.stale(now)
-        if stale and self._stale == [] and self.round is not None:
-            self.get_logger().warning(f"stopping: stale {' and '.join(stale)}")
-        elif "odometry" in stale and self.round is not None:
-            self.get_logger().warning("standing still: no odometry", throttle_duration_sec=10)
-        self._stale = stale
-        self._command(self._pilot.twist(now).tolist())
+        before = self._pilot.halt
+        self._outlet.command(self.elapsed())
+        if self.round is not None:
+            self._log(before, self._pilot.halt)
+        account, told = self._account(), self._told
+        if (account.halt, account.order, account.origin) != (told.halt, told.order, told.origin):
+            self._tell(account)
 
-    def _command(self, values: list[float]) -> None:
-        message = self._kind()
-        twist = getattr(message, "twist", message)
-        twist.linear.x, twist.linear.y, twist.angular.z, twist.linear.z = [*values, 0.0][:4]
-        if twist is not message:
-            message.header.stamp = self.get_clock().now().to_msg()
-            message.header.frame_id = self._frame
-        self._commands.publish(message)
+    def _log(self, before: Halt | None, halt: Halt | None) -> None:
+        now = time.monotonic()
+        if halt != before:
+            self._warns = now + _SETTLING
+        # A liar that does not move is given no estimate.
+        if halt is None or (self._attack and halt.reason == "estimate"):
+            return
+        if before is None or now > self._warns:
+            self._warns = now + _REMINDER
+            frames = sorted(set(self._pilot.lookout.frames.values()))
+            detail = f" ({listing(frames)})" if halt.reason == "frames" else ""
+            how = "stopping" if before is None else "standing still"
+            self.get_logger().warning(f"{how}: {halt}{detail}. {halt.remedy}")
+
+    def _account(self) -> Driving:
+        lookout, halt = self._pilot.lookout, self._pilot.halt or Halt("")
+        account = Driving(self._name, self.fleet_round(), *halt, self._orders.latest)
+        if lookout.origin is not None:
+            pose = lookout.poses[lookout.post.place]
+            account = replace(account, origin=tuple(lookout.origin), pose=tuple(pose))
+        return account
+
+    def _tell(self, account: Driving) -> None:
+        self._told = account
+        memories = tuple((name, *told) for name, told in self._memories.items())
+        if self._speaks:
+            self.send([replace(account, memories=memories)])

@@ -3,18 +3,21 @@
 A reading's age goes by its arrival: header stamps come from other clocks, and are often wrong.
 """
 
+import math
+from functools import partial
 from typing import Any
 
-import numpy as np
 from sensor_msgs import msg as sensor_msgs
 
-from bpmsr_ros.motion.kinematics import compose
-from bpmsr_ros.nodes.runtime.base import ScenarioNode
+from bpmsr_ros.motion.readings import POSE_TYPES, Reading, reading_of
 from bpmsr_ros.nodes.runtime.channel import NEWEST
-from bpmsr_ros.nodes.runtime.finder import TopicFinder, message_class
+from bpmsr_ros.nodes.runtime.finder import TopicFinder
+from bpmsr_ros.nodes.runtime.poses import Locator, PoseFeed
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.typed import message_class
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Measurements
-from bpmsr_ros.topology.readings import POSITION_TYPES, RANGE_TYPES, position_of, range_of
+from bpmsr_ros.topology.readings import RANGE_TYPES, range_of
 from bpmsr_ros.topology.snapshots import Snapshot
 from bpmsr_ros.topology.sources import LatestReadings
 
@@ -22,51 +25,62 @@ from bpmsr_ros.topology.sources import LatestReadings
 class LiveTopology:
     """With ``only``, it takes just that robot's ranges. ``recorded`` is a replayed bag's topic."""
 
-    def __init__(self, node: ScenarioNode, only: str, recorded: str) -> None:
+    def __init__(self, node: RoundNode, only: str, recorded: str) -> None:
         self._node = node
-        scenario, topology = node.scenario, node.scenario.topology
+        scenario, topology, formation = (
+            node.scenario,
+            node.scenario.topology,
+            node.scenario.formation,
+        )
         self._ranges = topology.kind == "ranges"
         self._readings = LatestReadings(
             len(scenario.names), self._ranges, topology.max_age, scenario.obstacles
         )
-        self._finder = None
-        if topology.topics and not recorded:
-            self._finder = TopicFinder(node, scenario, topology.topics, only)
+        self._finder = self._locator = None
         if recorded:
             node.create_subscription(sensor_msgs.JointState, recorded, self._on_recorded, NEWEST)
+            return
+        if topology.topics:
+            self._finder = TopicFinder(node, scenario, topology.topics, only)
+        if formation and formation.local_odometry and not self._ranges:
+            self._locator = Locator(node)
+        if formation and topology.wired:
+            take = partial(self._on_position, own_odometry=True)
+            PoseFeed(node, formation.wiring, node.fleet_prefix(only), take).watch(scenario.names)
 
     def snapshot(self, round_: int) -> Snapshot:
         return self._readings.snapshot(self._node.elapsed())
 
     def discover(self) -> None:
         """Subscribe to the matching topics that have appeared since the last call."""
-        places = self._node.scenario.places
         for topic, types, who in self._finder.new() if self._finder else ():
-            usable = sorted((RANGE_TYPES if self._ranges else POSITION_TYPES).intersection(types))
+            usable = sorted((RANGE_TYPES if self._ranges else POSE_TYPES).intersection(types))
             if usable:
-                self._subscribe(topic, usable[0], [places[name] for name in who])
+                self._subscribe(topic, usable[0], who)
             else:
                 kind = self._node.scenario.topology.kind
                 self._node.get_logger().warning(f"{topic} is a {types[0]}, which holds no {kind}")
 
-    def _subscribe(self, topic: str, type_name: str, who: list[int]) -> None:
-        formation = self._node.scenario.formation
-        local = formation and formation.local_odometry and type_name.endswith("Odometry")
-        origin = formation.origins[who[0]] if formation and local else None
+    def _subscribe(self, topic: str, type_name: str, who: tuple[str, ...]) -> None:
+        places = [self._node.scenario.places[name] for name in who]
 
         def take(msg: Any) -> None:
-            if self._ranges:
-                if (distance := range_of(msg)) is not None:
-                    self._readings.put(who, self._node.elapsed(), (distance,))
-            elif point := position_of(msg):
-                if origin is not None:
-                    x, y, _, *z = compose(
-                        origin, np.array([*point[:2], 0.0, point[2]][: len(origin)])
-                    )
-                    point = (x, y, z[0] if z else point[2])
-                self._readings.put(who, self._node.elapsed(), point)
+            if not self._ranges:
+                self._on_position(who[0], reading_of(msg), type_name.endswith("Odometry"))
+            elif (distance := range_of(msg)) is not None:
+                self._readings.put(places, self._node.elapsed(), (distance,))
 
         self._node.create_subscription(message_class(type_name), topic, take, NEWEST)
+
+    def _on_position(self, name: str, reading: Reading, own_odometry: bool) -> None:
+        point = reading.point
+        if self._locator and own_odometry:
+            if (pose := self._locator.locate(name, reading)) is None:
+                return
+            x, y, _, z = [*pose.tolist(), point[2]][:4]
+            point = (x, y, z)
+        if not math.isnan(point[0]):
+            self._readings.put([self._node.scenario.places[name]], self._node.elapsed(), point)
 
     def _on_recorded(self, msg: sensor_msgs.JointState) -> None:
         places, measured = self._node.scenario.places, wire.unpack(Measurements, msg)

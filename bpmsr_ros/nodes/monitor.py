@@ -10,7 +10,14 @@ from bpmsr_ros.analysis.health import Health
 from bpmsr_ros.nodes.markers import fleet_markers
 from bpmsr_ros.nodes.runtime.presence import Presence
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
-from bpmsr_ros.protocol.messages import OPERATOR, Measurements, Neighbors, RoundResult, Status
+from bpmsr_ros.protocol.messages import (
+    OPERATOR,
+    Driving,
+    Measurements,
+    Neighbors,
+    RoundResult,
+    Status,
+)
 from bpmsr_ros.scenario.formation import arrange
 from bpmsr_ros.topology.snapshots import Positions, from_message
 
@@ -33,6 +40,8 @@ class Monitor(RoundNode):
             self.channel.listen(RoundResult, name, name, self._health.take)
             self.channel.listen(Status, name, name, self._health.take)
             self.channel.listen(Neighbors, name, OPERATOR, self._on_neighbors)
+            if scenario.formation:
+                self.channel.listen(Driving, name, name, self._health.take)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._markers = self.create_publisher(MarkerArray, "bpmsr/markers", 1)
         self._presence = Presence(self, scenario)

@@ -5,16 +5,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from bpmsr_ros.motion.frames import TF_TYPE
 from bpmsr_ros.nodes.runtime.channel import LATCHED, OFFER, REQUEST
+from bpmsr_ros.nodes.runtime.poses import STATIC
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.typed import TypedTopics
 from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Measurements, Start, Status
+from bpmsr_ros.protocol.messages import Driving, Measurements, Order, Start, Status
 from bpmsr_ros.recordings.bags.writer import BagWriter
+from bpmsr_ros.scenario.formation import Formation
+from bpmsr_ros.scenario.pose_reader import PoseReader
 
 
 class Recorder:
@@ -26,6 +30,8 @@ class Recorder:
         self.heard: set[str] = set()
         self._node, self._writer = node, BagWriter(path)
         self._shift = self._last = 0
+        #: Static transforms that came before the clock did. They are not sent again.
+        self._early: list[tuple[str, bool, str, bytes]] = []
         scenario, prefix = node.scenario, node.fleet_prefix()
         # On one machine nothing may be lost. Over a radio, asking again would add to the load.
         self._qos = OFFER if node.awaits_start else REQUEST
@@ -36,27 +42,45 @@ class Recorder:
         for name in scenario.names:
             for robot_kind in wire.ROBOT_KINDS:
                 self._record(JointState, node.channel.topic(robot_kind, name), self._qos)
-            if scenario.formation:
-                command = TwistStamped if scenario.formation.stamped else Twist
-                self._record(Odometry, f"{prefix}/{name}/odom", REQUEST)
-                self._record(command, f"{prefix}/{name}/cmd_vel", REQUEST)
+        if scenario.formation:
+            self._record_driving(scenario.formation, prefix)
 
     def flush(self) -> None:
+        early, self._early = self._early, []
+        for message in early:
+            self._take(*message)
         self._writer.flush()
 
     def close(self) -> None:
         self._writer.close()
 
+    def _record_driving(self, formation: Formation, prefix: str) -> None:
+        wiring, node = formation.wiring, self._node
+        command = (
+            PoseStamped if wiring.sends_goals else TwistStamped if formation.stamped else Twist
+        )
+        reader, poses = PoseReader(wiring, prefix), TypedTopics(node)
+        self._record(JointState, node.channel.topic(Order), self._qos)
+        for name in node.scenario.names:
+            self._record(JointState, node.channel.topic(Driving, name), self._qos)
+            self._record(command, wiring.command_topic(name, prefix), REQUEST)
+            for topic in reader.add(name):
+                static = reader.is_static(topic)
+                take, qos = partial(self._take, topic, static), STATIC if static else REQUEST
+                poses.subscribe(topic, reader.types(topic), take, qos, raw=True)
+
     def _record(self, kind: Any, topic: str, qos: Any) -> None:
         type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-        take: Callable[[bytes], None] = partial(self._take, topic, type_name, qos is LATCHED)
+        take: Callable[[bytes], None] = partial(self._take, topic, qos is LATCHED, type_name)
         self._node.create_subscription(kind, topic, take, qos, raw=True)
 
-    def _take(self, topic: str, type_name: str, latched: bool, data: bytes) -> None:
+    def _take(self, topic: str, latched: bool, type_name: str, data: bytes) -> None:
         self.heard.add(topic)
         now = self._node.now_ns()
         # Simulated time reads zero until /clock comes, and may then begin decades later.
-        if now and (self.rolling or latched):
+        if not now and type_name == TF_TYPE and latched:
+            self._early.append((topic, latched, type_name, data))
+        elif now and (self.rolling or latched):
             # A bag is read in order of time, so its time goes on when the clock jumps back.
             self._shift = max(self._shift, self._last - now)
             self._last = now + self._shift

@@ -128,8 +128,9 @@ class Supervisor(RoundNode):
             unheard = self._recorder and any(
                 topic(k, name) not in self._recorder.heard for k in kinds
             )
-            command = f"{self.fleet_prefix()}/{name}/cmd_vel"
-            if unheard or (scenario.formation and not self.count_publishers(command)):
+            formation = scenario.formation
+            command = formation and formation.wiring.command_topic(name, self.fleet_prefix())
+            if unheard or (command and not self.count_publishers(command)):
                 missing[name] = None
         if self._external and not self.count_subscribers(self._describer.topic_name):
             missing["the recorder"] = None

@@ -122,6 +122,34 @@ class Measurements:
     ranges: tuple[tuple[str, str, float], ...] = ()
 
 
+@dataclass(frozen=True, slots=True)
+class Driving:
+    """A ``formation`` node's account of itself. A pose is x, y, heading, and z if it flies."""
+
+    sender: str
+    round: int
+    halt: str = ""  # why it stands still, if it must
+    about: str = ""  # the robot that this concerns
+    order: float = 0.0  # the ``time`` of the last order that it took
+    #: With local odometry, once it knows them: the pose that its readings count from, and its own.
+    origin: Vector = ()
+    pose: Vector = ()
+    #: The origin and the pose that each of its neighbours last told, in case that one restarts.
+    memories: tuple[tuple[str, Vector, Vector], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """The operator tells some robots, or with none named all, to stop or to drive on."""
+
+    sender: str
+    round: int  # always 0: an order must hold before the start, and while a simulation is paused
+    time: float  # seconds on the operator's wall clock
+    stop: bool
+    trust: bool = False  # the operator vouches for their poses
+    robots: tuple[str, ...] = ()
+
+
 Message = (
     Activation
     | State
@@ -132,4 +160,6 @@ Message = (
     | Status
     | Start
     | Measurements
+    | Driving
+    | Order
 )

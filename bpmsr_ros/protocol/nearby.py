@@ -20,9 +20,10 @@ class Nearby:
         self._latest = now
         return new
 
-    def expire(self) -> list[str]:
+    def expire(self, keep: Container[str] = ()) -> list[str]:
         """Forget and return those that later lists have long left out. Silence expires no one."""
-        gone = [name for name, then in self._last_named.items() if self._latest - then > LINGER]
+        old = [name for name, then in self._last_named.items() if self._latest - then > LINGER]
+        gone = [name for name in old if name not in keep]
         for name in gone:
             del self._last_named[name]
         return gone

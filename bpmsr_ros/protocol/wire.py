@@ -14,10 +14,12 @@ from bpmsr_ros.protocol.messages import (
     HELLO,
     OPERATOR,
     Activation,
+    Driving,
     Estimate,
     Measurements,
     Message,
     Neighbors,
+    Order,
     Reference,
     RoundResult,
     Start,
@@ -43,6 +45,8 @@ KINDS: dict[type, str] = {
     Reference: "reference",
     Start: "start",
     Measurements: "measurements",
+    Driving: "driving",
+    Order: "order",
 }
 ROBOT_KINDS = (Activation, State, Neighbors, Estimate, RoundResult, Status)
 
@@ -160,6 +164,15 @@ def _fields(message: Message) -> tuple[dict[str, object], list[tuple[str, float]
             for name, point in message.positions:
                 numbers += [(f"position/{name}/{k}", v) for k, v in zip(_AXES, point, strict=True)]
             return {}, numbers
+        case Driving():
+            numbers = [("order", message.order)]
+            numbers += _vector("origin/", message.origin) + _vector("pose/", message.pose)
+            for name, origin, pose in message.memories:
+                numbers += _vector(f"origin/{name}/", origin) + _vector(f"pose/{name}/", pose)
+            return {"halt": message.halt, "about": message.about}, numbers
+        case Order():
+            numbers = [(name, getattr(message, name)) for name in ("time", "stop", "trust")]
+            return {}, numbers + [(f"robot/{name}", 1) for name in message.robots]
     return {}, []
 
 
@@ -242,6 +255,28 @@ def _measurements(tags: Tags, round_: int, names: list[str], values: list[float]
     return Measurements(tags["from"], round_, tuple(positions), tuple(ranges))
 
 
+def _driving(tags: Tags, round_: int, names: list[str], values: list[float]) -> Driving:
+    vectors: dict[str, list[float]] = {}
+    for name, value in zip(names, values, strict=True):
+        vectors.setdefault(name.rpartition("/")[0], []).append(value)
+    memories = tuple(
+        (name[7:], tuple(origin), tuple(vectors[f"pose/{name[7:]}"]))
+        for name, origin in vectors.items()
+        if name.startswith("origin/")
+    )
+    own = tuple(vectors.get("origin", ())), tuple(vectors.get("pose", ()))
+    words = tags.get("halt", ""), tags.get("about", "")
+    return Driving(tags["from"], round_, *words, values[names.index("order")], *own, memories)
+
+
+def _order(tags: Tags, round_: int, names: list[str], values: list[float]) -> Order:
+    got = dict(zip(names, values, strict=True))
+    if not 0 < got["time"] < 2**33:
+        raise ValueError(values)
+    robots = tuple(name[6:] for name in names if name.startswith("robot/"))
+    return Order(tags["from"], round_, got["time"], got["stop"] != 0, got.get("trust") == 1, robots)
+
+
 _READERS: dict[type, Callable[[Tags, int, list[str], list[float]], Any]] = {
     Activation: lambda tags, t, _, v: Activation(tags["from"], t, tags["to"]),
     State: lambda tags, t, _, v: State(
@@ -254,4 +289,6 @@ _READERS: dict[type, Callable[[Tags, int, list[str], list[float]], Any]] = {
     Status: _status,
     Start: _start,
     Measurements: _measurements,
+    Driving: _driving,
+    Order: _order,
 }

@@ -266,11 +266,15 @@ def checkup_text(checkup: "Checkup") -> str:
         troubles = ["missing: no status heard"] if off is None else []
         if name in found["clocks_off"]:
             troubles.append(f"clock is {abs(off):.3f} s {'ahead' if off > 0 else 'behind'}")
-        keys = ("other_settings", "bad_keys", *REMEDIES)
+        keys = ("other_settings", "bad_keys", *REMEDIES, "halted")
         troubles += [found[key][name] for key in keys if name in found[key]]
         rows.append([name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"])
     lines = [table(("robot", "clock", "finding"), rows), ""]
     lines += [f"{names([*found[k]], 6)}: {remedy}." for k, remedy in REMEDIES.items() if found[k]]
+    halted: dict[str, list[str]] = {}
+    for name, halt in checkup.halts().items():
+        halted.setdefault(halt.remedy, []).append(name)
+    lines += [f"{names(robots, 6)}: {remedy}." for remedy, robots in halted.items()]
     lines += [f"QoS mismatch: {mismatch}." for mismatch in checkup.qos_mismatches]
     lines += [f"More than one node publishes {topic}." for topic in checkup.shared_topics]
     if abs(found["own_clock_offset"]) > checkup.scenario.period:

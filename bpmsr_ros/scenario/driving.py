@@ -1,11 +1,17 @@
 """The controller that a scenario gives its robots: the same offline, on ROS and in Gazebo."""
 
+from functools import lru_cache
+
+import numpy as np
+
 from bpmsr_ros.motion.controller import Controller
 from bpmsr_ros.motion.crowds import ELBOW, Crowd
 from bpmsr_ros.motion.keeper import LinkKeeper, Rules
 from bpmsr_ros.motion.kinematics import Drive
 from bpmsr_ros.motion.links import Links, choose_links
-from bpmsr_ros.motion.neighbors import closest_pair
+from bpmsr_ros.motion.lookout import Lookout, Post
+from bpmsr_ros.motion.neighbors import closest_pair, lengths
+from bpmsr_ros.motion.pilot import Pilot
 from bpmsr_ros.motion.walls import Walls
 from bpmsr_ros.scenario.model import Scenario
 
@@ -13,8 +19,11 @@ from bpmsr_ros.scenario.model import Scenario
 _STEP, _LOOKAHEAD = 0.25, 1.5
 #: The least patience in seconds, and its rounds for each squared hop.
 _PATIENCE, _SPREADING = 10.0, 5
+#: Places adjoin up to this many times the distance to the nearest: a grid's diagonals do.
+_ADJOINING = 1.5
 
 
+@lru_cache(maxsize=1)
 def kept_links(scenario: Scenario) -> Links | None:
     """Return the links that its robots keep. None if they keep none, or none depend on them."""
     formation, topology = scenario.moving(), scenario.topology
@@ -60,3 +69,35 @@ def patience_of(scenario: Scenario, links: Links) -> float:
     algorithm = scenario.settings.algorithm
     rounds = 0 if algorithm.relays else _SPREADING * links.hops**2 * algorithm.block
     return scenario.moving().patience or max(_PATIENCE, rounds * scenario.period)
+
+
+def formation_neighbors(scenario: Scenario, place: int) -> list[int]:
+    """Return the robots whose places adjoin a robot's, and those that it keeps a link to."""
+    offsets, links = scenario.moving().offsets, kept_links(scenario)
+    apart = lengths(offsets - offsets[place])
+    apart[place] = np.inf
+    adjoining = np.flatnonzero(apart < _ADJOINING * apart.min()).tolist()
+    partners = links.partners[place].tolist() if links else []
+    return sorted({*adjoining, *partners} - {-1})
+
+
+def pilot_for(scenario: Scenario, name: str, drive: Drive, guided: bool = False) -> Pilot:
+    """Return one robot's new pilot. A ``guided`` one needs the manager's neighbour lists."""
+    formation, place = scenario.moving(), scenario.places[name]
+    post = Post(
+        names=scenario.names,
+        place=place,
+        starts=formation.start,
+        neighbors=formation_neighbors(scenario, place),
+        drive=drive,
+        timeout=formation.timeout,
+        local=formation.local_odometry,
+        world_frame=formation.wiring.world_frame,
+        liars=scenario.settings.max_adversaries,
+        skipped=formation.skipped_checks,
+    )
+    # These come once a round, however short the timeout.
+    sources = ("estimate", "neighbors") if guided else ("estimate",)
+    timeouts = dict.fromkeys(sources, formation.timeout + scenario.period)
+    controller = controller_for(scenario, drive)
+    return Pilot(Lookout(post), controller, formation.offsets[place], formation.fence, timeouts)

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.fence import Fence
+from bpmsr_ros.motion.halts import CHECKS
 from bpmsr_ros.motion.kinematics import Drive, joined, linear, placed, rotate, smallest_gap
 from bpmsr_ros.motion.neighbors import closest_pair
 from bpmsr_ros.motion.obstacles import Box, Disc, Obstacle, clearance
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.scenario.fields import Field
 from bpmsr_ros.scenario.names import listing
+from bpmsr_ros.scenario.wiring import WIRING_KEYS, Wiring, read_wiring
 
 MAX_OBSTACLES = 100
 MAX_MOVING_ROBOTS = 1000
@@ -35,6 +38,9 @@ _KEYS = (
     "tolerance",
     "keep_links",
     "patience",
+    "fence",
+    "skip_checks",
+    *WIRING_KEYS,
 )
 
 
@@ -47,10 +53,13 @@ class Formation:
     drive: Drive
     timeout: float  # seconds after which odometry or an estimate is stale
     stamped: bool  # the bases take TwistStamped
-    local_odometry: bool  # odometry starts at zero, wherever the robot stands
+    local_odometry: bool  # a robot's first reading is its start, whatever it says
     tolerance: float  # metres from its place within which a robot is in place
     keep_links: bool
     patience: float | None  # seconds to wait for a neighbour that makes no progress, if given
+    wiring: Wiring
+    fence: Fence
+    skipped_checks: frozenset[str]
 
     @property
     def flies(self) -> bool:
@@ -81,11 +90,6 @@ class Formation:
         yaws = np.full(len(self.start), self.first_yaw)
         centers = linear(self.start) - rotate(self.offsets, yaws)
         return np.column_stack([centers, yaws]) if self.turns else centers
-
-    @property
-    def origins(self) -> Floats:
-        """The pose in the world at which each robot's odometry reads zero."""
-        return self.start if self.local_odometry else np.zeros_like(self.start)
 
 
 def arrange(shape: str, count: int, spacing: float) -> Floats:
@@ -152,6 +156,13 @@ def read_formation(
             )
     for place in np.flatnonzero(clearance(start[:, :2], obstacles) < drive.radius):
         raise start_field.error(f"{names[place]} would start in an obstacle")
+    wiring = read_wiring(section, places)
+    keep_links = section["keep_links"].flag(not wiring.sends_goals)
+    if keep_links and wiring.sends_goals:
+        raise section["keep_links"].error(
+            "needs cmd_vel; with goal_topic, the planner sets the pace"
+        )
+    skipped = section["skip_checks"].elements("a list of checks") if section["skip_checks"] else []
     return Formation(
         axes=axes,
         offsets=offsets,
@@ -162,8 +173,11 @@ def read_formation(
         stamped=section["stamped"].flag(False),
         local_odometry=section["odometry"].choice(("world", "local"), "world") == "local",
         tolerance=section["tolerance"].number(0.2, 0, 1e7),
-        keep_links=section["keep_links"].flag(True),
+        keep_links=keep_links,
         patience=section["patience"].number(None, 0.1, 1e6) if section["patience"] else None,
+        wiring=wiring,
+        fence=_fence(section["fence"], flies),
+        skipped_checks=frozenset(check.choice(CHECKS) for check in skipped),
     )
 
 
@@ -197,11 +211,20 @@ def read_obstacles(section: Field) -> tuple[Obstacle, ...]:
     if not section:
         return ()
     what = f"a list of up to {MAX_OBSTACLES} obstacles"
-    return tuple(_obstacle(item) for item in section.elements(what, range(MAX_OBSTACLES + 1)))
+    items = section.elements(what, range(MAX_OBSTACLES + 1))
+    return tuple(_region(item.keys("center", "radius", "size")) for item in items)
 
 
-def _obstacle(item: Field) -> Obstacle:
-    item.keys("center", "radius", "size")
+def _fence(section: Field, flies: bool) -> Fence:
+    if not section:
+        return Fence()
+    heights = section.keys("center", "radius", "size", "z")["z"]
+    if heights and not flies:
+        raise heights.error("has no meaning unless formation.axes holds z")
+    return Fence(_region(section), heights.bounds()) if heights else Fence(_region(section))
+
+
+def _region(item: Field) -> Obstacle:
     x, y = (part.number(None, -1e6, 1e6) for part in item["center"].elements("[x, y]", (2,)))
     if item.one_of("radius", "size") == "radius":
         return Disc((x, y), item["radius"].number(None, 1e-3, 1e6))

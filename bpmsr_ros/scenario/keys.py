@@ -80,12 +80,17 @@ def read_roster(path: Path, robots: Iterable[str]) -> Roster:
     return Roster(keys)
 
 
+def key_path(folder: Path, owner: str) -> Path:
+    """``folder`` may also be the roster in it."""
+    return (folder if folder.is_dir() else folder.parent) / f"{owner}.key"
+
+
 def read_keyring(folder: Path, robots: Iterable[str], run: str, owner: str | None) -> Keyring:
     """Return a keyring that signs as ``owner``, or with None only verifies."""
     roster = read_roster(folder, robots)
     if owner is None:
         return Keyring(roster, run)
-    path = (folder if folder.is_dir() else folder.parent) / f"{owner}.key"
+    path = key_path(folder, owner)
     try:
         with path.open("rb") as file:
             mode, content = os.fstat(file.fileno()).st_mode, file.read(_MAX_KEY_BYTES)

@@ -47,6 +47,7 @@ class Topology:
     margin: float = 0.0  # metres beyond the radius at which robots subscribe to each other
     max_age: float = 1.0
     topics: TopicMap | None = None
+    wired: bool = False  # its positions are the formation's poses, and it has no ``topics``
     columns: Mapping[str, str | int] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
 
@@ -91,6 +92,8 @@ def read_topology(section: Field, places: Mapping[str, int], drive: Drive | None
         if implied or source.value == "live":
             if topics is None and kind == "ranges":
                 raise section["topics"].expected("a pattern such as /uwb/{a}/{b}/range")
+            if topics is None and drive:
+                return replace(topology, live=True, wired=True)
             return replace(topology, live=True, topics=topics or TopicMap("/{robot}/odom"))
         if kind == "positions" and isinstance(source.value, dict):
             motion = source.keys("random")["random"]

@@ -25,12 +25,13 @@ class Bases:
         self.poses[:2] = self._formation.start
 
     def drive(self, round_: int, aims: Floats) -> None:
-        """Drive through a round after the first. A robot whose aim is NaN stands still."""
+        """Drive through a round after the first. A robot whose aim is NaN or fenced off halts."""
         scenario, formation, poses = self._scenario, self._formation, self.poses[round_]
         cooperates = np.ones(len(aims), dtype=bool)
         for name, attack in scenario.adversaries.items():
             cooperates[scenario.places[name]] = attack.keeps_place(round_ - 1)
         who = np.flatnonzero(np.isfinite(aims).all(axis=1))
+        who = who[formation.fence.holds(placed(formation.offsets[who], aims[who]))]
         goals = placed(formation.offsets[who], aims[who])
         intent = Intent(aims[who], cooperates[who], scenario.period / self._steps)
         twists = np.zeros_like(poses)

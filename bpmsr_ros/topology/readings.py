@@ -3,25 +3,15 @@
 import math
 from typing import Any
 
-POSITION_TYPES = frozenset(
-    {
-        "nav_msgs/msg/Odometry",
-        "geometry_msgs/msg/PoseStamped",
-        "geometry_msgs/msg/PoseWithCovarianceStamped",
-        "geometry_msgs/msg/TransformStamped",
-    }
-)
+from bpmsr_ros.motion.readings import Point, parts_of
+
 RANGE_TYPES = frozenset({"sensor_msgs/msg/Range"})
 
 
-def position_of(message: Any) -> tuple[float, float, float] | None:
-    """Return x, y and z in metres, or None unless all are finite."""
-    if hasattr(message, "transform"):
-        point = message.transform.translation
-    else:
-        point = getattr(message.pose, "pose", message.pose).position
-    position = (point.x, point.y, point.z)
-    return position if all(map(math.isfinite, position)) else None
+def position_of(message: Any) -> Point | None:
+    """Return x, y and z in metres, or None if the message holds no valid ones."""
+    point, _ = parts_of(message)
+    return None if math.isnan(point[0]) else point
 
 
 def range_of(message: Any) -> float | None:

@@ -256,3 +256,27 @@ def test_a_formation_flies_and_turns_across_pi_and_its_bag_gives_the_poses_back(
     assert len(found["in_place"]) == 5 and found["min_clearance"] > 0.5
     *_, heading, z = (out / "poses.csv").read_text().splitlines()[-2].split(",")
     assert (float(heading), float(z)) == pytest.approx((-2.9, 3), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "wiring",
+    [
+        {"pose_topic": "/mocap/{robot}", "goal_topic": "{robot}/goal_pose", "odometry": "local"},
+        {"pose_frame": "{robot}/base_link", "cmd_vel_topic": "{robot}/mux", "world_frame": "map"},
+    ],
+    ids=["goals", "tf"],
+)
+def test_the_simulator_the_manager_and_the_recorder_follow_the_wiring(wiring):
+    if "pose_frame" in wiring:
+        pytest.importorskip("tf2_msgs", reason="needs tf2_msgs")
+    layout = {"shape": "grid", "start": {4: [-1, -2, 2]}} | wiring
+    steps = {"steps": {0: [0, 0], 3: [2, 1]}}
+    document = small(
+        initial=None, formation=layout, reference=steps, topology={"radius": 9}, rounds=60
+    )
+    found, out = drive_on_time(write_scenario(document), "--processes", 2)
+    assert len(found["in_place"]) == 5
+    with (out / "bag" / "bag_0.mcap").open("rb") as file:
+        topics = {channel.topic for channel in make_reader(file).get_summary().channels.values()}
+    assert topics & {"/robot_4/goal_pose", "/robot_4/mux"}
+    assert not topics & {"/robot_4/odom", "/robot_4/cmd_vel"}

@@ -7,7 +7,6 @@ from bpmsr_ros.motion.controller import Controller, Intent
 from bpmsr_ros.motion.crowds import Crowd
 from bpmsr_ros.motion.kinematics import Drive, advance, compose, relative, smallest_gap
 from bpmsr_ros.motion.obstacles import Box, Disc, clearance
-from bpmsr_ros.motion.pilot import Pilot
 from bpmsr_ros.scenario.formation import arrange
 
 
@@ -81,17 +80,6 @@ def test_odometry_that_starts_at_zero_is_put_into_the_world():
     origin, local = np.array([1, 2, np.pi / 2]), np.array([3.0, 0, 0.1])
     assert compose(origin, local) == pytest.approx([1, 5, np.pi / 2 + 0.1])
     assert relative(origin, compose(origin, local)) == pytest.approx(local)
-
-
-def test_the_pilot_stops_for_stale_data_and_for_a_clock_that_jumps_back():
-    pilot = Pilot(
-        Controller(Drive(), ()), 0, np.zeros(2), np.zeros((2, 3)), {"odometry": 1, "estimate": 2}
-    )
-    assert pilot.stale(0) == ["odometry", "estimate"]
-    pilot.see(0, np.zeros(3), 10)
-    pilot.aim((5, 0), 10)
-    pilot.see(0, np.full(3, np.nan), 11)
-    assert [pilot.twist(now)[0] for now in (10.5, 11.5, 9)] == [1, 0, 0]
 
 
 def test_the_formation_holds_against_a_liar_that_drags_linear_consensus_away(bpmsr):

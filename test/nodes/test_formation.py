@@ -4,7 +4,7 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
-from bpmsr_ros.protocol.messages import OPERATOR, Estimate, Neighbors, RoundResult
+from bpmsr_ros.protocol.messages import OPERATOR, Driving, Estimate, Neighbors, RoundResult
 from support.commands import write_scenario
 from support.fleets import small
 
@@ -25,7 +25,9 @@ def test_it_drives_within_its_limit_and_stops_when_data_is_stale_and_on_ctrl_c(r
 
     from support.ros import BEST_EFFORT
 
-    plan = moving(stamped=stamped, odometry="local", base="holonomic")
+    # The poses here stand still, whatever is commanded.
+    skipped = ["unseen", "frozen", "jump"]
+    plan = moving(stamped=stamped, odometry="local", base="holonomic", skip_checks=skipped)
     node = ros.start(plan.node("formation", "robot_4"))
     commands = ros.collect(TwistStamped if stamped else Twist, "/robot_4/cmd_vel")
     offset = plan.scenario.formation.offsets[3]
@@ -40,7 +42,8 @@ def test_it_drives_within_its_limit_and_stops_when_data_is_stale_and_on_ctrl_c(r
                 near = ("robot_5",) if other else ()
                 ros.send(Neighbors(OPERATOR, int(ros.time / 0.2), "robot_4", (), near))
             if other:
-                ros.publisher(Odometry, "/robot_5/odom").publish(other)
+                ros.publisher(Odometry, "/robot_5/odom").publish(Odometry())
+                ros.send(Driving("robot_5", int(ros.time / 0.2), origin=other))
             if estimate:
                 ros.send(
                     Estimate("robot_4", int(ros.time / 0.2) - 1, True, tuple([20, 10] - offset))
@@ -56,13 +59,10 @@ def test_it_drives_within_its_limit_and_stops_when_data_is_stale_and_on_ctrl_c(r
     for lacking in ("odometry", "estimate", "neighbors"):
         reach((0, -0.7))
         reach((0, 0), **{lacking: False})
-        assert f"stopping: stale {lacking}" in node.log
+        ros.until(lambda said=f"stopping: stale {lacking}": said in node.log, "the reason")
     # A robot that comes near and stands in the way is passed on the right.
-    blocker = Odometry()
-    at = [10.48, 10] - plan.scenario.formation.start[4, :2]
-    blocker.pose.pose.position.x, blocker.pose.pose.position.y = at.tolist()
-    reach((-0.7, 0), other=blocker)
-    reach((0, -0.7))
+    reach((-0.7, 0), other=(10.48, 10.0, 0.0))
+    reach((0, -0.7), other=(12.0, 12.0, 0.0))
     assert node.end() == 0
     reach((0, 0))
 

@@ -1,8 +1,15 @@
 """Nodes that start while the fleet is under way, on real DDS."""
 
+import random
+import signal
+
+import numpy as np
+import pytest
+
 from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import Activation, Estimate, State, Status
+from bpmsr_ros.scenario.formation import arrange
 from support.commands import write_scenario
 from support.fleets import small
 
@@ -91,3 +98,70 @@ def test_only_a_robot_that_saw_round_0_begin_starts_from_its_initial_state(ros):
     ros.time = 20_000.0
     ros.until(lambda: seen["robot_5"][1], "a round", telling(ros))
     assert next(iter(seen["robot_5"][1].values())).values == ()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_whatever_restarts_no_robot_heads_for_a_place_that_the_operator_did_not_give(ros, seed):
+    """The scenario's initial values and the liar all point at the origin, 50 m away."""
+    from geometry_msgs.msg import PoseStamped
+    from std_msgs.msg import Float64MultiArray
+
+    from support.bases import Bases
+
+    rng, given = random.Random(seed), [(30.0, 40.0), (33.0, 41.0), (31.0, 43.0)]
+    offsets = arrange("grid", 7, 1.5)
+    layout = {"shape": "grid", "goal_topic": "{robot}/goal_pose"}
+    layout["start"] = dict(zip((1, 2, 3, 6, 4, 5, 0), (offsets + given[0]).tolist(), strict=True))
+    document = small(
+        leaders=[1, 2, 3, 6],
+        initial={"uniform": [0, 0]},
+        reference={"topic": "/goal", "initial": [0, 0]},
+        adversaries={0: {"attack": "constant", "value": [0, 0]}},
+        formation=layout,
+    )
+    scenario = load_scenario(write_scenario(document))
+    plan = Plan(scenario, start=0.0, endless=True, sim_time=True)
+    bases, normal = Bases(ros, plan, command=None), scenario.names[:-1]
+    goals = {name: ros.collect(PoseStamped, f"/{name}/goal_pose") for name in normal}
+    ros.start(*plan.robot("robot_0", "heard"))
+    ros.time, operator = 500.0, None
+    # Leaders and followers share processes, so that any mixture of nodes goes down together.
+    specs = [spec for name in normal for spec in plan.robot(name, "heard")]
+    children = []
+
+    def restart(victims):
+        for child, group in [each for each in children if any(s in victims for s in each[1])]:
+            child.end(signal.SIGKILL)
+            children.remove((child, group))
+            victims = victims + [spec for spec in group if spec not in victims]
+        rng.shuffle(victims)
+        children.extend(
+            (ros.start(*victims[n::3]), victims[n::3]) for n in range(3) if victims[n::3]
+        )
+
+    def step():
+        bases.step()
+        if operator:
+            ros.publisher(Float64MultiArray, "/goal").publish(Float64MultiArray(data=operator))
+
+    def centers(name):
+        places = [(goal.pose.position.x, goal.pose.position.y) for goal in goals[name]]
+        return np.reshape(places, (-1, 2)) - offsets[scenario.places[name]]
+
+    def all_follow():
+        return all(goals[n] and np.linalg.norm(centers(n)[-1] - operator) < 0.15 for n in normal)
+
+    restart(list(specs))
+    for value in given:
+        operator = value
+        ros.until(all_follow, f"all to head for {value}", step)
+        # The operator is away while nodes restart, the last time all of them.
+        operator = None
+        restart(list(specs) if value == given[-1] else rng.sample(specs, rng.randint(1, 4)))
+        back = ros.listen(Status, next(s for s in children[-1][1] if s.namespace).namespace)
+        ros.until(lambda back=back: len(back) > 3, "some seconds", step)
+    operator = given[1]
+    ros.until(all_follow, "all to follow again", step)
+    for name in normal:
+        assert (centers(name) >= np.min(given, axis=0) - 1e-6).all()
+        assert (centers(name) <= np.max(given, axis=0) + 1e-6).all()

@@ -28,10 +28,10 @@ BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 class Child:
     """A process that runs these nodes, and that ends with the test whatever happens."""
 
-    def __init__(self, specs, env, wrapper=()):
+    def __init__(self, specs, env, wrapper=(), words=()):
         self.path = Path(f"{specs[0].label}-{os.urandom(4).hex()}.log").absolute()
         command = [*wrapper, sys.executable, "-m", "bpmsr_ros.nodes.executables", TIED]
-        command += [spec.as_argument() for spec in specs]
+        command += [spec.as_argument() for spec in specs] + list(words)
         with self.path.open("w") as log:
             self.process = subprocess.Popen(
                 command, env=env, stdin=subprocess.PIPE, stdout=log, stderr=log
@@ -65,8 +65,8 @@ class Client:
         #: Simulated seconds. None leaves /clock to someone else.
         self.time = None
 
-    def start(self, *specs, **env):
-        self.children.append(Child(specs, self.env | env))
+    def start(self, *specs, words=(), **env):
+        self.children.append(Child(specs, self.env | env, words=words))
         return self.children[-1]
 
     def publisher(self, kind, topic, qos=100):

@@ -64,9 +64,18 @@ class Channel:
         self._publish(kind, robot, wire.hello(robot or OPERATOR), now_ns)
 
     def listen(
-        self, kind: type, robot: str, sender: str, callback: Callable[[Any], None], topic: str = ""
+        self,
+        kind: type,
+        robot: str,
+        sender: str,
+        callback: Callable[[Any], None],
+        topic: str = "",
+        awaited: bool = True,
     ) -> None:
-        """Hand ``callback`` the messages on a robot's topic that are truly from ``sender``."""
+        """Hand ``callback`` the messages on a robot's topic that are truly from ``sender``.
+
+        A node is not ready before something has come on each topic that is ``awaited``.
+        """
         key = (kind, robot)
 
         def take(msg: JointState) -> None:
@@ -85,7 +94,8 @@ class Channel:
             else:
                 callback(message)
 
-        self.unheard.add(key)
+        if awaited:
+            self.unheard.add(key)
         qos, topic = LATCHED if kind is Start else REQUEST, topic or self.topic(kind, robot)
         self._subscriptions[key] = self._node.create_subscription(JointState, topic, take, qos)
 

@@ -1,23 +1,17 @@
 """Finding the topics of a fleet's positions or ranges, whose types only their publishers know."""
 
-import importlib
 import os
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from bpmsr_ros.nodes.runtime.base import SteadyNode
-from bpmsr_ros.nodes.runtime.channel import NEWEST
+from bpmsr_ros.nodes.runtime.typed import show_interest
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.topics import TopicMap
 
 #: Topics that are asked for by name. Each is an endpoint that the discovery server must keep.
 MAX_GUESSES = 1000
-
-
-def message_class(type_name: str) -> Any:
-    package, _, name = type_name.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), name)
 
 
 class TopicFinder:
@@ -70,6 +64,4 @@ class TopicFinder:
             for topic in dict.fromkeys([guess, self._prefix + guess]):
                 if who := self._about(topic):
                     likely = "sensor_msgs/msg/Range" if who[1:] else "nav_msgs/msg/Odometry"
-                    self._guesses[topic] = self._node.create_subscription(
-                        message_class(likely), topic, lambda _: None, NEWEST, raw=True
-                    )
+                    self._guesses[topic] = show_interest(self._node, topic, likely)

@@ -7,7 +7,7 @@ from typing import Any
 from geometry_msgs import msg as geometry_msgs
 from std_msgs import msg as std_msgs
 
-from bpmsr_ros.motion.kinematics import yaw_of
+from bpmsr_ros.motion.readings import parts_of, yaw_of
 from bpmsr_ros.nodes.runtime.channel import REQUEST
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.protocol.messages import OPERATOR, Reference, Vector
@@ -32,8 +32,9 @@ class ReferenceInput:
         self._size = node.scenario.settings.dimension
         self._turns = bool(node.scenario.formation and node.scenario.formation.turns)
         if node.channel.keyring:
-            node.channel.listen(Reference, "", OPERATOR, self._on_signed, reference.topic)
-            node.channel.unheard.discard((Reference, ""))
+            node.channel.listen(
+                Reference, "", OPERATOR, self._on_signed, reference.topic, awaited=False
+            )
         else:
             kind = getattr(std_msgs, reference.type, None) or getattr(geometry_msgs, reference.type)
             node.create_subscription(kind, reference.topic, self._on_plain, REQUEST)
@@ -65,7 +66,7 @@ class ReferenceInput:
             self._take((msg.data,) if isinstance(msg.data, float) else tuple(msg.data))
         else:
             point = msg.pose.position if hasattr(msg, "pose") else getattr(msg, "point", msg)
-            yaw = (yaw_of(msg.pose.orientation),) if self._turns else ()
+            yaw = (yaw_of(parts_of(msg)[1]),) if self._turns else ()
             self._take((point.x, point.y, point.z)[: self._size - len(yaw)] + yaw)
 
     def _take(self, values: Vector) -> bool:

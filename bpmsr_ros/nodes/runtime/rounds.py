@@ -44,14 +44,21 @@ class RoundNode(ScenarioNode):
         mode = self.setting("neighbors", "manager", "Who lists neighbours: manager, own or heard")
         return mode.choice(NEIGHBOR_MODES)
 
+    def has_key(self, speaker: str) -> bool:
+        """Tell whether it can speak under a name, as anyone can in a fleet without keys."""
+        if not self._keys:
+            return True
+        from bpmsr_ros.scenario.keys import key_path
+
+        return key_path(self._key_folder(), speaker).exists()
+
     def connect(self, speaker: str | None, robot: str = "") -> None:
         """Open the channel, to sign as ``speaker`` or only to listen, in ``robot``'s namespace."""
         keyring = None
         if self._keys:
             from bpmsr_ros.scenario.keys import read_keyring
 
-            folder = Path(self._keys.text("a folder")).expanduser()
-            keyring = read_keyring(folder, self.scenario.names, self.run, speaker)
+            keyring = read_keyring(self._key_folder(), self.scenario.names, self.run, speaker)
         self.channel = Channel(self, self.fleet_prefix(robot), keyring, self.on_drop)
 
     def keep_rounds(self, status_as: str | None = None) -> None:
@@ -95,6 +102,10 @@ class RoundNode(ScenarioNode):
         """Return the round by the clock, whether or not it is open here; -1 before the start."""
         return -1 if self.rounds is None else max(self.rounds.round_at(self.now_ns()), -1)
 
+    def is_current(self, round_: int) -> bool:
+        """A message of another round is a replay, or has been on its way too long."""
+        return abs(round_ - self.fleet_round()) <= 2
+
     def saw_the_start(self, round_: int) -> bool:
         """Tell whether a node whose first round is this one was there as round 0 began.
 
@@ -108,6 +119,9 @@ class RoundNode(ScenarioNode):
     def ages(self) -> tuple[float | None, float | None]:
         """Hook: the ``idle`` and the ``reference_age`` of its status."""
         return None, None
+
+    def _key_folder(self) -> Path:
+        return Path(self._keys.text("a folder")).expanduser()
 
     def _on_start(self, start: Start) -> None:
         if start.round <= self._starts:

@@ -9,11 +9,12 @@ from typing import Literal
 import numpy as np
 
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.motion.readings import POSE_TYPES
 from bpmsr_ros.recordings.bags.reader import Bag, open_bag
 from bpmsr_ros.recordings.bags.transforms import TransformTree
 from bpmsr_ros.scenario.names import listing
 from bpmsr_ros.scenario.topics import TopicMap
-from bpmsr_ros.topology.readings import POSITION_TYPES, RANGE_TYPES, position_of, range_of
+from bpmsr_ros.topology.readings import RANGE_TYPES, position_of, range_of
 from bpmsr_ros.topology.samples import Samples
 
 BagKind = Literal["positions", "ranges"]
@@ -57,7 +58,7 @@ def read_bag_trace(path: Path | str, kind: BagKind, topics: TopicMap | None) -> 
 
 
 def _topics(bag: Bag, kind: BagKind) -> list[str]:
-    types = POSITION_TYPES if kind == "positions" else RANGE_TYPES
+    types = POSE_TYPES if kind == "positions" else RANGE_TYPES
     return [name for name, topic in bag.topics.items() if topic.count and topic.type in types]
 
 

@@ -1,40 +1,14 @@
 """Where tf frames are, relative to the root of their tree."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
 
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.motion.frames import TF_TYPE, Edge, climb, edge_of
+from bpmsr_ros.motion.readings import Point
 from bpmsr_ros.recordings.bags.reader import Bag
 from bpmsr_ros.scenario.names import listing
-from bpmsr_ros.topology.readings import position_of
-
-Point = tuple[float, float, float]
-
-_TF_TYPE = "tf2_msgs/msg/TFMessage"
-_ORIGIN = (0.0, 0.0, 0.0)
-_MAX_DEPTH = 100  # A longer chain is a loop.
-# Robots with a tf topic each reuse frame names. These alone mean one place to all (REP 105).
-_SHARED_FRAMES = ("earth", "map", "world")
-
-
-class _Edge(NamedTuple):
-    parent: str
-    translation: Point
-    rotation: tuple[float, float, float, float]  # a unit quaternion: x, y, z, w
-
-    def apply(self, point: Point) -> Point:
-        x, y, z = point
-        i, j, k, w = self.rotation
-        u, v, t = 2 * (j * z - k * y), 2 * (k * x - i * z), 2 * (i * y - j * x)
-        dx, dy, dz = self.translation
-        return (
-            dx + x + w * u + j * t - k * v,
-            dy + y + w * v + k * u - i * t,
-            dz + z + w * t + i * v - j * u,
-        )
 
 
 class TransformTree:
@@ -42,17 +16,18 @@ class TransformTree:
 
     def __init__(self, bag: Bag) -> None:
         self._path = bag.path
-        self._static: dict[str, _Edge] = {}
-        self._moves: list[tuple[int, str, _Edge]] = []
+        self._static: dict[str, Edge] = {}
+        self._moves: list[tuple[int, str, Edge]] = []
         frames: set[str] = set()
-        topics = [name for name, topic in bag.topics.items() if topic.type == _TF_TYPE]
+        topics = [name for name, topic in bag.topics.items() if topic.type == TF_TYPE]
         for topic, time, message in bag.messages(topics):
             namespace, _, base_name = topic.strip("/").rpartition("/")
             for transform in message.transforms:
-                edge = _edge(transform, namespace)
-                if edge is None:
+                found = edge_of(transform, namespace)
+                # tf2 would reject these too.
+                if found is None or not found[1].is_valid:
                     continue
-                child = _qualified(transform.child_frame_id, namespace)
+                child, edge = found
                 frames.update((child, edge.parent))
                 if base_name == "tf_static":
                     self._static[child] = edge
@@ -69,14 +44,14 @@ class TransformTree:
         falls silent goes stale even if its map correction carries on.
         """
         moving = {child for _, child, _ in self._moves}
-        riders: dict[str, list[tuple[str, Point]]] = {}
+        riders: dict[str, list[tuple[str, Edge]]] = {}
         fixed = []
         for frame in frames:
-            carrier, offset = self._climb(self._static, frame, _ORIGIN)
-            if carrier in moving:
-                riders.setdefault(carrier, []).append((frame, offset))
+            carried = self._climb(self._static, Edge(frame))
+            if carried.parent in moving:
+                riders.setdefault(carried.parent, []).append((frame, carried))
             else:
-                fixed.append((frame, carrier, offset))
+                fixed.append((frame, carried.parent, carried.translation))
         samples = list(self._ride(riders))
         # A fixed frame never goes stale, so it is repeated whenever another is sampled.
         times = sorted({sample[0] for sample in samples}) or [0]
@@ -93,39 +68,20 @@ class TransformTree:
         return [(time, frame, at) for time, frame, root, at in samples if root == roots[frame]]
 
     def _ride(
-        self, riders: Mapping[str, list[tuple[str, Point]]]
+        self, riders: Mapping[str, list[tuple[str, Edge]]]
     ) -> Iterator[tuple[int, str, str, Point]]:
         edges = dict(self._static)
         for time, moves in groupby(self._moves, key=itemgetter(0)):
             moved = {child: edge for _, child, edge in moves}
             edges.update(moved)
             for carrier in moved:
-                for frame, offset in riders.get(carrier, ()):
-                    yield time, frame, *self._climb(edges, carrier, offset)
+                for frame, carried in riders.get(carrier, ()):
+                    top = self._climb(edges, carried)
+                    yield time, frame, top.parent, top.translation
 
-    def _climb(self, edges: Mapping[str, _Edge], frame: str, point: Point) -> tuple[str, Point]:
-        """Return the topmost frame that the edges lead to, and the point as seen from there."""
-        for _ in range(_MAX_DEPTH):
-            edge = edges.get(frame)
-            if edge is None:
-                return frame, point
-            frame, point = edge.parent, edge.apply(point)
-        raise InputError(f"{self._path}: the tf tree has a loop through {frame}")
-
-
-def _edge(transform: Any, namespace: str) -> _Edge | None:
-    """Return None for a transform that tf2 would reject too."""
-    translation, q = position_of(transform), transform.transform.rotation
-    norm = math.hypot(q.x, q.y, q.z, q.w)
-    parent, child = transform.header.frame_id.strip("/"), transform.child_frame_id.strip("/")
-    if translation is None or not 0 < norm < math.inf or not parent or child in ("", parent):
-        return None
-    rotation = (q.x / norm, q.y / norm, q.z / norm, q.w / norm)
-    return _Edge(_qualified(parent, namespace), translation, rotation)
-
-
-def _qualified(frame: str, namespace: str) -> str:
-    frame = frame.strip("/")
-    if not namespace or "/" in frame or frame in _SHARED_FRAMES:
-        return frame
-    return f"{namespace}/{frame}"
+    def _climb(self, edges: Mapping[str, Edge], place: Edge) -> Edge:
+        """Return a place as seen from the topmost frame that the edges lead to."""
+        top = climb(edges, place)
+        if top is None:
+            raise InputError(f"{self._path}: the tf tree has a loop through {place.parent}")
+        return top

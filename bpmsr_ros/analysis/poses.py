@@ -1,0 +1,53 @@
+"""Where a recorded formation's robots were, round by round."""
+
+from typing import Any
+
+import numpy as np
+
+from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.kinematics import compose
+from bpmsr_ros.motion.origins import is_pose
+from bpmsr_ros.protocol import wire
+from bpmsr_ros.protocol.messages import Driving
+from bpmsr_ros.recordings.bags.reader import Bag
+from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.pose_reader import PoseReader
+
+
+class RecordedPoses:
+    """Takes the messages of ``topics`` in order. Without a formation there are none."""
+
+    def __init__(self, bag: Bag, scenario: Scenario, prefix: str) -> None:
+        self._places, self._rounds = scenario.places, dict[int, Floats]()
+        self.topics: list[str] = []
+        if (formation := scenario.formation) is None:
+            return
+        self._formation, self._reader = formation, PoseReader(formation.wiring, prefix)
+        for topic in [topic for name in scenario.names for topic in self._reader.add(name)]:
+            if topic in bag.topics and bag.topics[topic].type in self._reader.types(topic):
+                self.topics.append(topic)
+        # Where no node tells an origin, as in the first release, odometry read zero at the start.
+        self._origins = formation.start * formation.local_odometry
+        for name in scenario.names if formation.local_odometry else ():
+            told = bag.topics.get(prefix + wire.topic(Driving, name))
+            if told and told.count:
+                self._origins[scenario.places[name]] = np.nan
+        self._readings = np.full_like(formation.start, np.nan)
+
+    def take(self, topic: str, message: Any) -> None:
+        for name, reading in self._reader.read(topic, message):
+            pose = reading.pose(self._formation.flies)
+            if np.isfinite(pose).all():
+                self._readings[self._places[name]] = pose
+
+    def hear(self, driving: Driving) -> None:
+        local = self.topics and self._formation.local_odometry and driving.sender in self._places
+        if local and is_pose(driving.origin, self._origins.shape[1]):
+            self._origins[self._places[driving.sender]] = driving.origin
+
+    def end_round(self, round_: int) -> None:
+        if self.topics and round_ not in self._rounds:
+            self._rounds[round_] = compose(self._origins, self._readings)
+
+    def by_round(self) -> dict[int, Floats]:
+        return {t: poses for t, poses in self._rounds.items() if not np.isnan(poses).all()}

@@ -1,0 +1,58 @@
+"""What ``bpmsr stop`` and ``bpmsr resume`` share: sending an order, and saying who obeyed."""
+
+import argparse
+import time
+from typing import Any
+
+from bpmsr_ros.cli import inputs
+from bpmsr_ros.errors import InputError, RunError
+from bpmsr_ros.motion.halts import REASONS, Halt
+from bpmsr_ros.nodes.runtime.host import run_nodes
+from bpmsr_ros.protocol.messages import OPERATOR, Driving, Order
+from bpmsr_ros.protocol.settings import run_label
+from bpmsr_ros.scenario.names import listing, robot_name, suggestion
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    inputs.add_scenario(parser)
+    add = parser.add_argument
+    add("robots", metavar="ROBOT", nargs="*", help="by default all")
+    add("--keys", type=inputs.path, metavar="DIR", help=f"holds {OPERATOR}.key")
+    inputs.add_run(parser)
+    add("--seconds", type=inputs.bounded(float, 1, 3600), default=8, help="to try; default: 8")
+
+
+def send(arguments: argparse.Namespace, stop: bool, trust: bool = False) -> None:
+    scenario = inputs.scenario_of(arguments)
+    scenario.moving()
+    robots = tuple(dict.fromkeys(map(robot_name, arguments.robots)))
+    for name in robots:
+        if name not in scenario.places:
+            raise InputError(f"{name}: not in the fleet; {suggestion(name, scenario.names)}")
+    keyring = None
+    if arguments.keys:
+        from bpmsr_ros.scenario.keys import read_keyring
+
+        label = run_label(arguments.run, arguments.start, scenario.period)
+        keyring = read_keyring(arguments.keys, scenario.names, label, OPERATOR)
+    answers: dict[str, Driving | None] = dict.fromkeys(robots or scenario.names)
+
+    def build(nodes: list[Any]) -> None:
+        from bpmsr_ros.nodes.order_sender import OrderSender
+
+        order = Order(OPERATOR, 0, time.time(), stop, trust, robots)
+        nodes.append(OrderSender(order, answers, keyring, arguments.seconds))
+
+    run_nodes(build, [])
+    obeyed = {name: answer for name, answer in answers.items() if answer}
+    if obeyed:
+        print(f"{'stopped' if stop else 'resumed'}: {listing(obeyed, 50)}")
+    for name, answer in obeyed.items():
+        if not stop and answer.halt in REASONS:
+            about = answer.about if answer.about in scenario.places else "a robot"
+            print(f"{name} still stands: {Halt(answer.halt, about)}")
+    if silent := [name for name in answers if name not in obeyed]:
+        raise RunError(
+            f"no confirmation from {listing(silent, 50)}, which may {'still' if stop else 'not'} "
+            "be driving; a robot with keys needs --keys, and the fleet's --start and --run"
+        )

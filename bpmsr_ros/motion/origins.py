@@ -1,0 +1,91 @@
+"""Local odometry: where in the world each robot's readings count from.
+
+A robot's first reading is its start. Only its own node is sure to have seen that reading, so it
+tells the others the origin that follows from it. They tell it back if the node restarts.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.kinematics import compose, linear, rotate
+from bpmsr_ros.motion.neighbors import lengths
+
+#: Seconds of readings without a word from the robot's node, after which it is taken to have none.
+PATIENCE = 2.5
+#: Metres within which a robot has not left its start.
+_AT_START = 0.1
+
+Numbers = tuple[float, ...]
+
+
+def origin_at(pose: Floats, reading: Floats) -> Floats:
+    """Return the origin from which ``reading`` is ``pose`` in the world."""
+    origin = pose - reading
+    origin[:2] = pose[:2] - rotate(reading[:2], origin[2])
+    return origin
+
+
+def is_pose(numbers: Numbers, size: int) -> bool:
+    return len(numbers) == size and all(abs(number) < 1e10 for number in numbers)
+
+
+class Origins:
+    """As anyone but the robot itself knows them. Times are on a steady clock."""
+
+    def __init__(self, starts: Floats) -> None:
+        self._starts = starts
+        self._told: dict[int, Floats | None] = {}
+        self._first: dict[int, tuple[Floats, float]] = {}
+
+    def tell(self, place: int, origin: Numbers) -> bool:
+        """Take a robot's word, which is empty while it does not know. Return whether it is news."""
+        before = self._told.get(place)
+        if not is_pose(origin, self._starts.shape[1]):
+            self._told[place] = before
+            return False
+        self._told[place] = np.array(origin)
+        return before is None or tuple(before) != origin
+
+    def has_spoken(self, place: int, now: float) -> bool:
+        """Tell whether the robot's node has been heard, or has had its time."""
+        return place in self._told or now - self._first.get(place, (0, now))[1] > PATIENCE
+
+    def locate(self, place: int, reading: Floats, now: float) -> Floats | None:
+        """Return a valid reading as a pose in the world, or None while its origin is unknown."""
+        if place in self._told:
+            origin = self._told[place]
+            return None if origin is None else compose(origin, reading)
+        if place not in self._first:
+            self._first[place] = origin_at(self._starts[place], reading), now
+        return compose(self._first[place][0], reading) if self.has_spoken(place, now) else None
+
+
+def own_origin(
+    start: Floats,
+    reading: Floats,
+    memories: Mapping[int, tuple[Numbers, Numbers]],
+    liars: int,
+    reach: float,
+) -> Floats | None:
+    """Return the origin of a node's first ``reading``, or None if there is no telling.
+
+    ``memories`` are the origin and the last pose that each other robot has from this robot's
+    earlier node. If it had left its start, the old origin holds, provided that F+1 vouch for it
+    and that the odometry has run on: it must put the robot within ``reach`` of where it was.
+    """
+    away = [
+        (origin, pose)
+        for origin, pose in memories.values()
+        if lengths(linear(np.array(pose) - start)) > _AT_START
+    ]
+    if not away:
+        return origin_at(start, reading)
+    fitting = Counter(
+        origin
+        for origin, pose in away
+        if lengths(linear(compose(np.array(origin), reading) - pose)) <= reach
+    )
+    return next((np.array(origin) for origin, count in fitting.items() if count > liars), None)

@@ -1,0 +1,68 @@
+"""The operator's stop, as one robot takes it: it holds until it is lifted, also across a reboot."""
+
+import hashlib
+import os
+import time
+from pathlib import Path
+
+from bpmsr_ros.motion.pilot import Pilot
+from bpmsr_ros.nodes.runtime.rounds import RoundNode
+from bpmsr_ros.protocol.messages import OPERATOR, Order
+
+#: Seconds by which an order to drive on may be old or early.
+_FRESH = 10.0
+#: Seconds by which the operator's clock may be behind as a node starts.
+_SKEW = 1.0
+
+
+class Orders:
+    def __init__(self, node: RoundNode, name: str, pilot: Pilot) -> None:
+        self._node, self._name, self._pilot = node, name, pilot
+        #: The time of the last order that was taken.
+        self.latest = 0.0
+        #: Only a later order counts. One from before this node began may have been undone since.
+        self._since = time.time() - _SKEW
+        # A supervised fleet is never restarted, and its label never recurs.
+        self._file = None if node.awaits_start else _stop_file(node, name)
+        if self._file and self._file.exists():
+            pilot.stopped = True
+            node.get_logger().warning(f"still stopped by the operator, as {self._file} says")
+        node.channel.listen(Order, "", OPERATOR, self._on_order, awaited=False)
+
+    def _on_order(self, order: Order) -> None:
+        if order.time == self.latest or (order.robots and self._name not in order.robots):
+            return
+        # Until an order has been taken, a stop of any age is: the clocks may be far apart.
+        if order.time <= self._since and (self.latest or not order.stop):
+            return
+        if not order.stop and abs(order.time - time.time()) > _FRESH:
+            self._node.get_logger().warning(
+                f"ignoring an order to resume whose time is {order.time - time.time():+.0f} s off",
+                throttle_duration_sec=10,
+            )
+            return
+        # A stop from a clock that is far ahead must not shut out every later order.
+        self._since = min(order.time, time.time() + _FRESH)
+        self.latest, self._pilot.stopped = order.time, order.stop
+        if order.trust and not order.stop:
+            self._pilot.lookout.trust()
+        self._keep(order)
+
+    def _keep(self, order: Order) -> None:
+        try:
+            if self._file and order.stop:
+                self._file.parent.mkdir(parents=True, exist_ok=True)
+                self._file.touch()
+            elif self._file:
+                self._file.unlink(missing_ok=True)
+        except OSError as error:
+            self._node.get_logger().warning(
+                f"a restart would undo this order: {self._file}: {error.strerror}"
+            )
+
+
+def _stop_file(node: RoundNode, name: str) -> Path:
+    """Return a path that is the same for this robot of this fleet, whatever else is changed."""
+    fleet = f"{node.context.get_domain_id()} {node.fleet_prefix(name)}"
+    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
+    return home / "bpmsr" / f"{name}-{hashlib.sha256(fleet.encode()).hexdigest()[:8]}.stopped"

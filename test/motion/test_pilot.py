@@ -1,0 +1,189 @@
+"""When a robot trusts a pose, and when it stands still. The clock is the test's."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from bpmsr_ros import load_scenario
+from bpmsr_ros.motion.kinematics import advance, compose, relative
+from bpmsr_ros.motion.origins import origin_at, own_origin
+from bpmsr_ros.motion.readings import Reading
+from bpmsr_ros.scenario.driving import formation_neighbors, pilot_for
+from support.fleets import deep, small
+
+ME = 3
+
+
+class Robot:
+    """robot_4, in a line of six at x = 30, on a base that does as it is told."""
+
+    def __init__(self, **formation):
+        layout = {"shape": "line", "base": "holonomic"} | formation
+        scenario = load_scenario(
+            small(initial=None, reference={"steps": {0: [30, 40]}}, formation=layout)
+        )
+        self.drive, self.poses = scenario.formation.drive, scenario.formation.start.copy()
+        self.pilot = pilot_for(scenario, "robot_4", self.drive)
+        self.now, self.goal, self.twist = 100.0, (300, 40), np.zeros(3)
+
+    def run(self, seconds, told=lambda place, pose: pose, frame=lambda place: "map", obeys=True):
+        """Return why it is halted in the end. ``told`` makes a reading of a pose, or None."""
+        for _ in range(round(seconds * 10)):
+            self.now += 0.1
+            own = slice(ME, ME + 1)
+            self.poses[own] = advance(
+                self.poses[own], self.twist[None] * obeys, 0.1, self.drive, ()
+            )
+            for place, pose in enumerate(self.poses):
+                if (seen := told(place, pose.copy())) is not None:
+                    reading = Reading((*seen[:2], 0.0), seen[2], frame(place), 0.0)
+                    self.pilot.lookout.see(place, reading, self.now, self.now)
+            self.pilot.aim(self.goal, self.now)
+            self.twist = self.pilot.twist(self.now, self.now)
+        return self.pilot.halt and self.pilot.halt.reason
+
+
+def own(change):
+    return lambda place, pose: change(pose) if place == ME else pose
+
+
+@pytest.mark.parametrize(
+    ("change", "reason", "metres"),
+    [
+        (lambda pose: pose * [1, 1, math.nan], "invalid", 0.1),
+        (lambda pose: pose * 0, "jump", 0.1),
+        (lambda pose: pose + np.array([0, 2, 0]), "jump", 0.1),
+        (lambda pose: pose + np.array([0, 0, math.pi]), "jump", 0.1),
+        (lambda pose: np.array([31.9, 40.75, 0]), "frozen", 1.7),
+        (lambda pose: None, "odometry", 1.1),
+    ],
+)
+def test_a_bad_pose_stops_it_for_as_long_as_it_lasts(change, reason, metres):
+    robot = Robot()
+    assert robot.run(2) is None and robot.poses[ME] == pytest.approx([31.9, 40.75, 0])
+    assert robot.run(600, own(change)) == reason
+    assert robot.poses[ME, 0] <= 31.9 + metres + 1e-6
+    assert robot.run(1) is None and robot.twist[0] == 1
+
+
+def test_no_wait_without_poses_makes_a_far_one_plausible_until_the_operator_vouches():
+    robot = Robot()
+    robot.run(2)
+    robot.run(600, own(lambda pose: None))
+    shifted = own(lambda pose: pose - [20, 0, 0])
+    assert robot.run(5, shifted) == "jump"
+    robot.pilot.lookout.trust()
+    assert robot.run(1, shifted) is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("base", ["holonomic", "differential"])
+def test_noise_gaps_and_small_corrections_never_stop_it(seed, base):
+    robot, rng = Robot(base=base), random.Random(seed)
+
+    def noisy(place, pose):
+        noise = [rng.gauss(0, 0.03) for _ in pose]
+        return None if rng.random() < 0.3 else pose + noise
+
+    robot.run(1)
+    for _ in range(30):
+        robot.goal = (rng.uniform(33, 40), rng.uniform(35, 45))
+        assert {robot.run(0.1, noisy) for _ in range(20)} == {None}
+
+
+def test_a_neighbour_whose_pose_is_lost_or_jumps_is_kept_where_it_was():
+    robot = Robot(keep_links=False)
+    robot.goal = (30, 45)
+    robot.run(0.1)
+    for _ in range(100):
+        robot.run(
+            0.1, lambda place, pose: pose * [1, 0, math.nan][place % 3] if place > ME else pose
+        )
+        assert np.linalg.norm(robot.poses[4:, :2] - robot.poses[ME, :2], axis=1).min() > 0.4
+    assert robot.poses[ME, 1] == pytest.approx(45.75, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("check", "how"),
+    [
+        ("unseen", {"told": lambda place, pose: None if place == 4 else pose}),
+        ("frames", {"frame": lambda place: f"robot_{place}/odom"}),
+        ("overlap", {"told": lambda place, pose: pose if place == ME else pose * 0}),
+        ("frozen", {"obeys": False}),
+    ],
+)
+def test_each_check_holds_it_back_unless_it_is_skipped(check, how):
+    robot = Robot()
+    assert robot.run(30, **how) == check and robot.poses[ME, 0] == 30
+    assert Robot(skip_checks=[check]).run(30, **how) is None
+
+
+@pytest.mark.parametrize("base", ["holonomic", "differential"])
+@pytest.mark.parametrize("error", [math.pi, -math.pi / 2])
+def test_a_heading_that_is_wrong_from_the_start_does_not_make_it_run_away(base, error):
+    robot = Robot(base=base, keep_links=False)
+    assert robot.run(600, own(lambda pose: pose + np.array([0, 0, error]))) == "astray"
+    assert math.dist(robot.poses[ME, :2], (30, 40.75)) < 3
+
+
+def test_a_robot_that_is_no_neighbour_may_be_absent():
+    assert Robot().run(1, lambda place, pose: pose if 2 <= place <= 4 else None) is None
+    grid = load_scenario(deep(formation={"shape": "grid", "keep_links": False}))
+    assert formation_neighbors(grid, 0) == [1, 4, 5]
+
+
+def test_all_poses_must_be_in_the_world_frame_if_one_is_named():
+    assert Robot(world_frame="map").run(1) is None
+    assert Robot(world_frame="earth").run(1) == "frames"
+
+
+def test_it_stops_for_a_stale_estimate_and_a_clock_that_jumps_back():
+    robot = Robot()
+    robot.run(1)
+    pilot, now = robot.pilot, robot.now
+    assert [pilot.twist(now + seconds, 0)[0] for seconds in (0.5, 1.5, -1)] == [1, 0, 0]
+    pilot.lookout.see(ME, Reading((31, 40.75, 0), 0, "map", 0), now + 2, 0)
+    assert not pilot.twist(now + 2, 0).any() and str(pilot.halt) == "stale estimate"
+
+
+@pytest.mark.parametrize("fence", [{"size": [10, 10]}, {"radius": 5}])
+def test_no_goal_outside_the_fence_is_followed(fence):
+    robot = Robot(fence={"center": [30, 40]} | fence)
+    assert robot.run(5) == "fence" and robot.poses[ME, 0] == 30
+    robot.goal = (34, 40)
+    assert robot.run(15) is None and not robot.twist.any()
+    assert robot.poses[ME, 0] == pytest.approx(34, abs=0.05)
+
+
+def test_with_local_odometry_a_reset_is_mended_from_the_last_trusted_pose():
+    robot = Robot(odometry="local", start={4: [30, 40.75, 2.0]})
+    origins = np.array([origin_at(pose, np.array([26.0, 14.0, -1.0])) for pose in robot.poses])
+    robot.goal = (33, 40)
+
+    def told(place, pose):
+        return relative(origins[place], pose)
+
+    assert robot.run(2, told) == "origins"
+    assert robot.run(15, told) is None
+    assert robot.poses[ME, :2] == pytest.approx([33, 40.75], abs=0.05)
+    origins[ME], robot.goal = robot.poses[ME], (36, 40)
+    assert robot.run(5, told) == "jump"
+    robot.pilot.lookout.trust()
+    assert robot.run(15, told) is None
+    assert robot.poses[ME, :2] == pytest.approx([36, 40.75], abs=0.05)
+
+
+def test_a_restarted_node_takes_back_its_origin_only_from_f_plus_one_neighbours():
+    start, origin, reading = np.array([1.0, 2, 0]), (5.0, 5.0, 1.0), np.array([9.0, 0, 0])
+    true = (origin, tuple(compose(np.array(origin), reading)))
+    lie = ((50.0, 0.0, 0.0), (59.0, 0.0, 0.0))
+
+    def taken(*memories, first=reading):
+        found = own_origin(start, first, dict(enumerate(memories)), 1, 2.0)
+        return None if found is None else tuple(found)
+
+    assert taken() == taken((origin, tuple(start))) == (-8, 2, 0)
+    assert taken(lie, true, true) == origin
+    assert taken(lie, true) is taken(lie) is taken(true, true, first=np.zeros(3)) is None
