@@ -175,3 +175,25 @@ def test_a_scenario_follows_a_rule_that_is_defined_anew():
     scenario = bp.load_scenario(small(algorithm="mine"))
     bp.algorithm("mine")(lambda own, received, most: received[0])
     assert bp.simulate(scenario).converged == robots(4, 5)
+
+
+def test_every_form_of_a_reference_serves_as_a_change_and_in_a_sweep():
+    for given, last in ((5.0, 5), ({0: 5.0, 10: 3}, 3)):
+        assert bp.simulate("paper_comparison", reference=given).reference[-1] == last
+    rows = bp.sweep("paper_comparison", {"reference": [np.arange(3.0), 7]}, seeds=1, jobs=1)
+    assert [row["reference"] for row in rows] == [{"steps": {0: 0, 1: 1, 2: 2}}, {"steps": {0: 7}}]
+    with pytest.raises(bp.InputError, match="one state or one for each round"):
+        bp.load_scenario(small(initial={"uniform": [0, 1]}, reference=np.linspace(0, 1, 100)))
+
+
+def test_from_graphs_goes_by_the_labels_of_a_pandas_table_and_refuses_other_shapes():
+    pd = pytest.importorskip("pandas")
+    given = {"leaders": [0, 1, 2], "max_adversaries": 1, "rounds": 12}
+    given["initial"] = pd.Series(np.arange(5.0), index=range(4, -1, -1))
+    given["reference"] = pd.Series([1.0, 5.0], index=[0, 10])
+    outcome = bp.simulate(bp.from_graphs(1 - np.eye(5), **given))
+    assert outcome.states[0, 3:, 0].tolist() == [1, 0]
+    assert outcome.reference[[9, 11], 0].tolist() == [1, 5]
+    for wrong in ({"leaders": 0}, {"adversaries": [4]}):
+        with pytest.raises(bp.InputError, match="expected"):
+            bp.from_graphs(1 - np.eye(5), **given | wrong)

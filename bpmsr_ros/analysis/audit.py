@@ -62,8 +62,17 @@ def audit(traffic: Traffic) -> Audit:
             f"the plug-in '{traffic.scenario.settings.algorithm.name}' gives different results on "
             "the same inputs, so the followers' updates could not be audited"
         )
+    # No fingerprint covers a file of weights, say. That most followers lie is the less likely.
+    active = [n for n in robots if n not in traffic.scenario.leaders and _was_active(traffic, n)]
+    liars = traffic.scenario.settings.max_adversaries
+    foreign = sum(bool(robot.deviations) for robot in robots.values()) > max(len(active) / 2, liars)
+    if foreign and traffic.code_matches and not erratic:
+        result.notices.append(
+            f"the plug-in '{traffic.scenario.settings.algorithm.name}' disagrees with most "
+            "followers, so it is taken not to be what they ran, and accuses no one"
+        )
     for name, robot in robots.items():
-        found[name] += robot.deviations if traffic.code_matches and not erratic else []
+        found[name] += robot.deviations if traffic.code_matches and not (erratic or foreign) else []
         result.findings += sorted(found[name], key=lambda finding: finding.round)
         result.verified[name] = robot.verified
         if robot.has_double or any(forgery.name == name for forgery in traffic.forgeries):
@@ -72,6 +81,10 @@ def audit(traffic: Traffic) -> Audit:
         detail, cited = f"signed as {forgery.name}", ((forgery.topic, forgery.time),)
         result.findings.append(Finding(forgery.signer, "forgery", forgery.round, detail, cited))
     return result
+
+
+def _was_active(traffic: Traffic, name: str) -> bool:
+    return any(result.active for sent in traffic.results[name].values() for result, _ in sent)
 
 
 def _show(values: Vector) -> str:

@@ -75,6 +75,7 @@ class Analysis:
             "missed_messages": int(delivery.missed.sum()),
             "skipped_rounds": delivery.skipped,
             "dropped": dict(sum(delivery.dropped.values(), Counter[str]())),
+            "failed_attacks": self.traffic.failed_attacks,
         }
 
     def summary(self) -> dict[str, Any]:

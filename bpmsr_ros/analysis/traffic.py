@@ -68,6 +68,7 @@ class Traffic:
     #: Where the algorithm is a plug-in: most robots say that they ran the code that is loaded here.
     code_matches: bool = True
     has_signatures: bool = False
+    failed_attacks: list[str] = field(default_factory=list)  # liars whose plug-in failed
     supervised: bool = False  # its rounds count from a supervisor's start
     activations: Filed[Activation] = field(default_factory=_filed)
     states: Filed[State] = field(default_factory=_filed)
@@ -118,13 +119,17 @@ def read_traffic(bag: Bag, prefix: str, scenario: Scenario | None, keys: Path | 
     if not algorithm.runs:
         traffic.notices.append(
             f"the algorithm '{algorithm.name}' is a plug-in that is not loaded, so the followers' "
-            "activations and updates could not be audited; give --plugin FILE"
+            "activations and updates could not be audited; give --plugin FILE, or in Python "
+            "import it"
         )
     elif traffic.rules_match and not traffic.code_matches:
         traffic.notices.append(
             f"the plug-in with '{algorithm.name}' is not the version that the robots ran, so a "
             "round in which it gives another result is unverifiable, and accuses no one"
         )
+    traffic.failed_attacks = [
+        s.sender for s in statuses if s.failures and s.sender in scenario.adversaries
+    ]
     since = 0
     if len(starts) > 1:
         since = starts[max(starts)]
@@ -162,7 +167,8 @@ def _introductions(
         message: Any = wire.unpack(kind, msg)
         if message is None or message.sender != (robot or OPERATOR):
             continue
-        key = (message.run, message.sender, message.round if kind is Start else None)
+        which = message.round if kind is Start else "failing" if message.failures else None
+        key = (message.run, message.sender, which)
         if key in seen:
             continue
         if roster is not None:
@@ -176,10 +182,11 @@ def _introductions(
             f"{bag.path}: no status in it is signed by this roster's keys; the run was unsigned, "
             "used other keys, or was recorded without its status topics"
         )
-    runs = Counter(run for run, _, _ in seen)
+    runs = Counter(run for run, _ in dict.fromkeys(key[:2] for key in seen))
     run = max(runs, key=runs.__getitem__, default="")
     ours = [(message, time) for message, time in seen.values() if message.run == run]
-    statuses = [message for message, _ in ours if isinstance(message, Status)]
+    # Of a robot that has told of failures, the status that does.
+    statuses = [*{m.sender: m for m, _ in ours if isinstance(m, Status)}.values()]
     starts = {message.round: time for message, time in ours if isinstance(message, Start)}
     return statuses, starts, keyrings.get(run)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from bpmsr_ros.api.scenarios import Given, load_scenario
+from bpmsr_ros.api.scenarios import Given, is_labelled, load_scenario
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.names import MAX_NAME_LENGTH, is_valid_name, robot_name
@@ -44,6 +44,14 @@ def from_graphs(
     """
     schedule = [_read(graph) for graph in ([graphs] if _is_one(graphs) else graphs)]
     names = _names(dict.fromkeys(node for graph in schedule for node in graph.nodes))
+    if isinstance(leaders, str) or not isinstance(leaders, Iterable):
+        raise InputError(
+            f"leaders: expected a list of nodes, such as [0, 1, 2], not {leaders!r:.60}"
+        )
+    if not isinstance(adversaries, Mapping | None):
+        raise InputError("adversaries: expected a dict from nodes to attacks, such as {7: 'sine'}")
+    if hasattr(initial, "iloc") and (is_labelled(initial) or set(initial.index) == set(names)):
+        initial = dict(zip(initial.index, initial.to_numpy(), strict=True))
     if not isinstance(initial, Mapping):
         rows = list(initial.to_numpy() if hasattr(initial, "to_numpy") else _sized(initial))
         if len(rows) != len(names):

@@ -9,7 +9,7 @@ from typing import Any
 
 from bpmsr_ros.analysis import check as checking
 from bpmsr_ros.api.outcome import Outcome, public
-from bpmsr_ros.api.scenarios import Given, load_scenario
+from bpmsr_ros.api.scenarios import Given, as_reference, load_scenario
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.scenario import load
 from bpmsr_ros.scenario.model import Scenario
@@ -77,6 +77,8 @@ def sweep(
     for key, values in (vary or {}).items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             values = [values]
+        if key == "reference":
+            values = [as_reference(value, base.settings.dimension) for value in values]
         axes[key] = [load.plain(value) for value in values]
         if not axes[key]:
             raise InputError(f"vary: {key} has no values")

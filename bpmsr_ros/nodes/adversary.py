@@ -18,6 +18,7 @@ class AdversaryNode(RobotNode):
             raise InputError(f"{scenario.label}: adversaries: {name} is not one of them")
         attack = scenario.adversaries[name]
         self.connect(name, name)
+        self._failures = 0
         self.hear_reference()
         self.restart()
         self.channel.advertise(Estimate, name)
@@ -46,7 +47,11 @@ class AdversaryNode(RobotNode):
         wanted = self.scenario.formation or self.robot.attack.pauses
         if wanted and (estimate := self.robot.estimate()):
             self.send([estimate])
+        self._failures += self.robot.failure is not None
         self.tell_failure()
+
+    def condition(self) -> dict[str, float | None]:
+        return {"failures": self._failures or None}
 
     def greet(self) -> None:
         for kind in (Activation, State):

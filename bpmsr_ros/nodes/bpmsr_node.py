@@ -57,10 +57,11 @@ class BpmsrNode(RobotNode):
         self._begun = True
         self.send(self.robot.begin(round_))
 
-    def ages(self) -> tuple[float | None, float | None]:
+    def condition(self) -> dict[str, float | None]:
         if self._leads:
-            return None, self.live.age if self.live else None
-        return -1.0 if self._active_at is None else max(self.elapsed() - self._active_at, 0.0), None
+            return {"reference_age": self.live.age if self.live else None}
+        since = self._active_at
+        return {"idle": -1.0 if since is None else max(self.elapsed() - since, 0.0)}
 
     def end_round(self) -> None:
         if result := self.robot.end():

@@ -100,6 +100,7 @@ class Status:
     #: are -1 if that has never happened, and None where it does not apply or is not told.
     idle: float | None = None
     reference_age: float | None = None
+    failures: float | None = None  # rounds in which an adversary's plug-in failed, if any
 
 
 @dataclass(frozen=True, slots=True)

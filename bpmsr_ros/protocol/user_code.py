@@ -4,6 +4,7 @@ import inspect
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,12 @@ from bpmsr_ros.errors import PluginError
 def line_of(error: BaseException, file: str) -> int | None:
     """Return the last line of ``file`` on the way to an error."""
     frames = traceback.walk_tb(error.__traceback__)
-    lines = [line for frame, line in frames if frame.f_code.co_filename == file]
+    # Code that was pickled may have lost its file's name, but its globals have not.
+    lines = [
+        line
+        for frame, line in frames
+        if file in (frame.f_code.co_filename, frame.f_globals.get("__file__"))
+    ]
     return lines[-1] if lines else None
 
 
@@ -35,6 +41,14 @@ class UserCode:
     title: str  # such as "algorithm 'median'"
     function: Callable[..., Any]
     fingerprint: str  # changes when the code is edited
+    file: str  # empty for compiled code
+    line: int
+
+    @classmethod
+    def of(cls, title: str, function: Callable[..., Any], fingerprint: str) -> "UserCode":
+        code = code_of(function)
+        place = (code.co_filename, code.co_firstlineno) if code else ("", 0)
+        return cls(title, function, fingerprint, *place)
 
     def call(self, *arguments: Any) -> Any:
         try:
@@ -46,7 +60,11 @@ class UserCode:
         """Return ``result`` as an array, if it is finite numbers in one of these shapes."""
         try:
             values = np.asarray(result)
-        except (ValueError, TypeError):
+            if np.ma.is_masked(result):
+                values = np.ma.filled(np.ma.asarray(result, dtype=float), np.nan)
+            elif values.dtype.hasobject and all(isinstance(v, Real) for v in values.flat):
+                values = values.astype(float)
+        except (ValueError, TypeError, OverflowError):
             values = np.asarray(None)
         wanted = f"; expected finite numbers of shape {shapes[0]}"
         if values.dtype.kind not in "fiu":
@@ -59,8 +77,6 @@ class UserCode:
         return values.astype(float)
 
     def _error(self, problem: str, detail: str, cause: BaseException | None = None) -> PluginError:
-        code, place = code_of(self.function), ""
-        if code is not None:
-            line = (cause and line_of(cause, code.co_filename)) or code.co_firstlineno
-            place = f"{code.co_filename}:{line}: "
+        line = (cause and line_of(cause, self.file)) or self.line
+        place = f"{self.file}:{line}: " if self.file else ""
         return PluginError(f"{place}{self.title} {problem}", detail)

@@ -153,7 +153,7 @@ def _fields(message: Message) -> tuple[dict[str, object], list[tuple[str, float]
             numbers += [(f"dropped/{reason}", count) for reason, count in message.dropped]
             return {"life": message.life, "joined": int(message.joined)}, numbers
         case Status():
-            told = ("ready", "clock", "slowest", "idle", "reference_age")
+            told = ("ready", "clock", "slowest", "idle", "reference_age", "failures")
             numbers = [(name, n) for name in told if (n := getattr(message, name)) is not None]
             words = ("run", "settings", "roster", "plugin")
             return {key: getattr(message, key) for key in words}, numbers
@@ -234,7 +234,7 @@ def _status(tags: Tags, round_: int, names: list[str], values: list[float]) -> S
     got = dict(zip(names, values, strict=True))
     digests = tags["run"], tags["settings"], tags.get("roster", "")
     health = got["ready"] == 1, got["clock"], got["slowest"]
-    ages = got.get("idle"), got.get("reference_age")
+    ages = got.get("idle"), got.get("reference_age"), got.get("failures")
     return Status(tags["from"], round_, *digests, *health, tags.get("plugin", ""), *ages)
 
 

@@ -214,6 +214,11 @@ def run_warnings(analysis: "Analysis") -> list[str]:
             f"the algorithm '{history.scenario.settings.algorithm.name}' failed on {names(held)}, "
             "which then held still; each robot's log names the line"
         )
+    if failed := analysis.traffic.failed_attacks:
+        warnings.append(
+            f"the attack's plug-in failed on {names(failed)}, which was then silent, so this run "
+            "may not show what that attack does; the robot's log names the line"
+        )
     return [warning for warning in warnings if warning]
 
 

@@ -85,6 +85,6 @@ def _kind(
     if kind is None:
         raise named.error(
             f"{name[:80]!r} is unknown; {suggestion(name, registry.kinds)} (if it is a plug-in, "
-            "give --plugin FILE, or plugins:=FILE to a launch file)"
+            "give --plugin FILE, or plugins:=FILE to a launch file; in Python, import it first)"
         )
     return kind

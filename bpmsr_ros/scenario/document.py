@@ -5,6 +5,8 @@ keys in silence, expand aliases without limit, read ``1e-3`` as text and ``no`` 
 """
 
 import codecs
+import contextlib
+import importlib.util
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -169,3 +171,11 @@ class _Builder:
 
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._label}:{line}: {problem}")
+
+
+def decode_source(source: bytes) -> str:
+    """Decode code as Python does, and failing that as editors on Windows save."""
+    with contextlib.suppress(SyntaxError, UnicodeError):
+        if b"\0" not in source:
+            return importlib.util.decode_source(source)
+    return decode_text(source)

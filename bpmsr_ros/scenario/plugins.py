@@ -5,7 +5,6 @@ command, or from the entry points of installed packages.
 """
 
 import contextlib
-import hashlib
 import importlib
 import importlib.util
 import inspect
@@ -24,8 +23,9 @@ from bpmsr_ros.protocol.algorithms.custom import Custom, GatedCustom
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.protocol.attacks.custom import CustomAttack
 from bpmsr_ros.protocol.registry import Registry, T
-from bpmsr_ros.protocol.user_code import UserCode, code_of, in_a_line, line_of
-from bpmsr_ros.scenario.document import decode_text
+from bpmsr_ros.protocol.user_code import UserCode, in_a_line, line_of
+from bpmsr_ros.scenario.document import decode_source
+from bpmsr_ros.scenario.fingerprints import fingerprint
 
 GROUP = "bpmsr_ros.plugins"
 MAX_BYTES = 16 * 2**20
@@ -34,6 +34,8 @@ REGISTRIES: tuple[Registry[Any], ...] = (ALGORITHMS, ATTACKS)
 F = TypeVar("F", bound=Callable[..., Any])
 
 _log = logging.getLogger(__name__)
+#: While a plug-in is being loaded, what it has defined. Only a notebook may define a name anew.
+_loading: dict[str, UserCode] | None = None
 
 
 def algorithm(name: str, *, gated: bool = False) -> Callable[[F], F]:
@@ -68,27 +70,15 @@ def _decorator(
             raise InputError(f"{title} must be a function of ({', '.join(parameters)})") from None
         except ValueError:
             pass  # Compiled code may not show its signature.
-        code = UserCode(title, function, _fingerprint(function))
+        code = UserCode.of(title, function, fingerprint(function))
+        if _loading is not None:
+            first = _loading.setdefault(title, code)
+            if first.file == code.file and first.line != code.line:
+                raise InputError(f"{title} is defined on line {first.line} too")
         registry.given[name] = kind(name=name, code=code)
         return function
 
     return register
-
-
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Digest the whole file, since the function may use any of it; in a notebook, its own code."""
-    code = code_of(function)
-    try:
-        content = b"\n".join(Path(code.co_filename).read_bytes().splitlines())
-    except (AttributeError, OSError, ValueError):
-        content = repr(_essence(code)).encode()
-    return hashlib.sha256(content).hexdigest()[:12]
-
-
-def _essence(code: Any) -> Any:
-    if not isinstance(code, types.CodeType):
-        return code
-    return code.co_code, code.co_names, [_essence(constant) for constant in code.co_consts]
 
 
 def find(registry: Registry[T], name: str) -> T | None:
@@ -116,16 +106,17 @@ def load_installed() -> None:
 
 def load_plugins(words: Iterable[str]) -> list[str]:
     """Run these files or modules. Returns them as a process in another folder can find them."""
-    owners: dict[tuple[str, str], str] = {}
+    owners: dict[str, tuple[str, UserCode]] = {}
     found = list(dict.fromkeys(map(_locate, words)))
     for word in found:
         run = _run_file if os.path.isabs(word) else _import
         new = _registered(lambda: run(word), word, word)  # noqa: B023
         if not new:
             raise InputError(f"{word}: defines no @bp.algorithm and no @bp.attack")
-        for registry, kind in new:
-            first = owners.setdefault((registry.what, kind.name), word)
-            if first != word and not _same_code(kind, first):
+        for _, kind in new:
+            first, code = owners.setdefault(kind.code.title, (word, kind.code))
+            # One plug-in may import another that is also given by itself.
+            if (code.file, code.line) != (kind.code.file, kind.code.line):
                 raise InputError(f"{word}: {kind.code.title} is defined in {first} too")
     return found
 
@@ -141,17 +132,18 @@ def scope() -> Iterator[None]:
             registry.given = given
 
 
-def _same_code(kind: Any, word: str) -> bool:
-    """One plug-in may import another that is also given by itself."""
-    file = getattr(code_of(kind.code.function), "co_filename", None)
-    return file == getattr(sys.modules.get(word), "__file__", word)
-
-
 def _locate(word: str) -> str:
     path = Path(os.path.expanduser(word))
     is_module = all(part.isidentifier() for part in word.split(".")) and path.suffix != ".py"
     if is_module and not os.path.isfile(path):
-        if importlib.util.find_spec(word.partition(".")[0]):
+        top = word.partition(".")[0]
+        if importlib.util.find_spec(top):
+            return word
+        if os.path.isfile(os.path.join(top, "__init__.py")):
+            # A package in this folder, as for `python -m`. The nodes inherit the variable.
+            sys.path.append(os.getcwd())
+            paths = filter(None, [os.environ.get("PYTHONPATH"), os.getcwd()])
+            os.environ["PYTHONPATH"] = os.pathsep.join(paths)
             return word
         path = Path(*word.split(".")).with_suffix(".py")
         if not os.path.isfile(path):
@@ -164,7 +156,8 @@ def _locate(word: str) -> str:
 
 def _registered(run: Callable[[], Any], label: str, origin: str) -> list[tuple[Registry[Any], Any]]:
     """Run a plug-in's code, and return what it defined. ``origin`` is its path or module."""
-    before = [dict(registry.given) for registry in REGISTRIES]
+    global _loading
+    before, _loading = [dict(registry.given) for registry in REGISTRIES], {}
     try:
         run()
     except SyntaxError as error:
@@ -175,6 +168,8 @@ def _registered(run: Callable[[], Any], label: str, origin: str) -> list[tuple[R
         problem = f": {error}" if isinstance(error, InputError) else ""
         problem = problem or f": raised {type(error).__name__}{in_a_line(error)}"
         raise PluginError(f"{file}:{line}" if line else label, problem) from error
+    finally:
+        _loading = None
     return [
         (registry, kind)
         for registry, old in zip(REGISTRIES, before, strict=True)
@@ -211,14 +206,6 @@ def _run_file(path: str) -> None:
     # Listed only while it runs, as dataclasses need. What cannot be imported is pickled by value.
     sys.modules[module.__name__] = module
     try:
-        exec(compile(_source_text(source), path, "exec"), module.__dict__)
+        exec(compile(decode_source(source), path, "exec"), module.__dict__)
     finally:
         del sys.modules[module.__name__]
-
-
-def _source_text(source: bytes) -> str:
-    """Decode as Python does, and failing that as editors on Windows save."""
-    with contextlib.suppress(SyntaxError, UnicodeError):
-        if b"\0" not in source:
-            return importlib.util.decode_source(source)
-    return decode_text(source)

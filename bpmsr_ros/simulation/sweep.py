@@ -17,6 +17,7 @@ from bpmsr_ros.errors import InputError, RunError, quiet
 from bpmsr_ros.recordings.sources import open_source, read_samples
 from bpmsr_ros.results.metrics import METRICS, MOTION_METRICS, Row, metrics
 from bpmsr_ros.results.outcome import check_history
+from bpmsr_ros.scenario.fingerprints import tuning
 from bpmsr_ros.scenario.load import change, dump_scenario
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.run import simulate
@@ -98,7 +99,8 @@ def run_sweep(
         varied = change(
             sweep.scenario, point | ({"formation.keep_links": False} if sweep.is_old else {})
         )
-        plugins |= {kind.code.title: kind.fingerprint for kind in varied.plugins}  # type: ignore[union-attr]
+        for code in [kind.code for kind in varied.plugins]:  # type: ignore[union-attr]
+            plugins[code.title] = f"{code.fingerprint}-{tuning(code.function)}"
         # Each trace is read here, once, so that a cluster needs no shared disk.
         t, packed = varied.topology, pack(varied)
         trace = repr((t.kind, t.files, t.columns, t.units, t.topics))
@@ -120,7 +122,8 @@ def run_sweep(
         results = stack.enter_context(contextlib.closing(_results(todo, jobs)))
         for done, (key, found) in enumerate(results, len(tasks) - len(todo) + 1):
             if isinstance(found, InputError):
-                raise found
+                which = [f"{k}={v}" for k, v in zip(sweep.columns, key, strict=False)]
+                raise InputError(f"{found}, with {' '.join(which)}")
             values = [found.get(name) for name in sweep.metrics]
             rows[key] = [*key, *("" if value is None else repr(value) for value in values)]
             if kept:

@@ -230,11 +230,14 @@ def test_own_rules_and_attacks_that_begin_and_end_give_one_result_offline_and_on
 
 def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once():
     rule = "def rule(own, received, most):\n    return received[0] if own[0] > 0 else 1 / 0\n"
-    words = ["--plugin", plugin(f'@bp.algorithm("mine")\n{rule}'), "--processes", 1]
+    lie = '@bp.attack("lie")\ndef lie(view): return view.nothing\n'
+    words = ["--plugin", plugin(f'@bp.algorithm("mine")\n{rule}{lie}'), "--processes", 1]
+    words += ["--set", "attack=lie"]
     result = call(
         *BPMSR, "run", write_scenario(small(algorithm="mine")), *words, "--json", "--csv", "run.csv"
     )
     assert result.err.count("mine.py:4: algorithm 'mine' raised ZeroDivisionError") == 1
+    assert "failed on robot_0" in result.err and result.json["failed_attacks"] == robots(0)
     assert "failed on robot_4" in result.err and "Traceback" not in result.err
     assert (result.json["converged"], result.json["not_converged"]) == (robots(5), robots(4))
     rows = Path("run.csv").read_text().splitlines()

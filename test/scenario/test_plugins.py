@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -91,6 +92,7 @@ def test_what_a_rule_and_an_attack_are_given():
         (rule("return received"), ":2: algorithm 'mine' returned a wrong shape, (5, 1)"),
         (rule("return own * np.nan"), ":2: algorithm 'mine' returned NaN"),
         (rule("return own + np.inf"), "returned infinity"),
+        (rule("return np.ma.masked_all(1)"), "returned NaN"),
         (rule("pass"), "returned no state, but None"),
         (rule("return [1, [2]]"), "returned"),
     ],
@@ -127,6 +129,7 @@ def test_one_number_for_a_longer_state_is_refused():
     [
         ("def broken(:\n", "mine.py:2: "),
         ("import no_such_module\n", "mine.py:2: raised ModuleNotFoundError"),
+        (rule("return own") + rule("return -own"), "is defined on line 2 too"),
         ("x = 1\n", "defines no @bp.algorithm"),
         (rule("return own", "linear"), "mine.py:2: 'linear' is a built-in algorithm"),
         (rule("return own", "a,b"), "needs a name"),
@@ -278,3 +281,78 @@ def test_an_edited_a_random_or_a_failing_rule_accuses_no_honest_robot(ran, loade
     recorded(small(algorithm="mine", adversaries={}), rule(ran))
     result = bpmsr("analyze", "bag", "--plugin", plugin(rule(loaded or ran)), "--json")
     assert result.json["accused"] == [] and phrase in result.err
+
+
+def test_an_edit_to_a_file_that_it_imports_or_reads_accuses_no_one(bpmsr, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    text = rule("from gains import GAIN; return GAIN * WEIGHT * received[0]")
+    text = f"WEIGHT = float(open('weight').read())\n{text}"
+
+    def audited(gain, weight):
+        Path("gains.py").write_text(f"GAIN = {gain}")
+        Path("weight").write_text(weight)
+        sys.modules.pop("gains", None)
+        if not Path("bag").exists():
+            recorded(small(algorithm="mine", adversaries={}), text)
+        found = bpmsr("analyze", "bag", "--plugin", "mine.py", "--json").json
+        del sys.modules["gains"]
+        assert found["accused"] == []
+        return "".join(found["notices"])
+
+    assert audited(0.5, "1") == ""
+    assert "disagrees with most followers" in audited(0.5, "2")
+    assert "not the version that the robots ran" in audited(0.25, "1")
+
+
+@pytest.mark.parametrize(
+    "edit", ["GAIN = 0.1", "WEIGHTS[0] = 2", "def step(x): return -x", "SLOW = 9"]
+)
+def test_a_sweep_notices_what_a_notebook_changes_without_a_file(edit):
+    cell = "@bp.algorithm('mine')\ndef rule(own, received, most, slow=SLOW):\n"
+    cell += "    return step(own) * GAIN * WEIGHTS / slow"
+    notebook = {"bp": bp, "GAIN": 0.5, "WEIGHTS": np.ones(1), "SLOW": 2}
+    exec("def step(x): return x", notebook)
+
+    def sweep(seeds):
+        exec(cell, notebook)
+        return bp.sweep(small(algorithm="mine"), seeds=seeds, out="out", jobs=1)
+
+    assert sweep(1) == sweep(2)[:1]
+    exec(edit, notebook)
+    with pytest.raises(bp.InputError, match="was edited"):
+        sweep(3)
+
+
+@pytest.mark.parametrize("prelude", ["", "import threading; LOCK = threading.Lock()"])
+def test_a_worker_without_the_files_runs_a_rule_that_imports_late_or_cannot_be_pickled(prelude):
+    body = "from gains import GAIN; return GAIN * received[0] if LOCK else own"
+    plugin(f"LOCK = True\n{prelude}\n{rule(body)}", "code/mine.py")
+    Path("code/gains.py").write_text("GAIN = 0.5")
+    imports = "import bpmsr_ros as bp, sys; from bpmsr_ros.simulation import shipping as s\n"
+    send = "from bpmsr_ros.scenario.plugins import load_plugins; load_plugins(['code/mine.py'])\n"
+    send += "open('packed', 'wb').write(s.pack(bp.load_scenario(sys.argv[1])))"
+    path = write_scenario(small(algorithm="mine"))
+    assert call(sys.executable, "-c", imports + send, path).err == ""
+    shutil.rmtree("code")
+    work = "print(bp.simulate(s.unpack(open('packed', 'rb').read())).states[-1, 3, 0])"
+    assert call(sys.executable, "-c", imports + work)[1:] == ("5.0\n", "")
+
+
+def test_a_failure_on_a_worker_names_the_line_and_the_run(bpmsr):
+    words = ["--plugin", plugin(rule("x = 1\n    return 1 / 0")), "--jobs", 2, "--seeds", 1]
+    result = bpmsr(
+        "sweep", write_scenario(small(algorithm="mine")), "--vary", "F=1", "--out", "o", *words
+    )
+    result.refused("mine.py:5: algorithm 'mine' raised", "with F=1 seed=0")
+
+
+def test_a_package_in_this_folder_serves_and_large_whole_numbers_are_numbers():
+    plugin("from .size import HUGE\n@bp.attack('mine')\ndef lie(view): return HUGE", "lab/lies.py")
+    Path("lab/__init__.py").write_text("from . import lies")
+    Path("lab/size.py").write_text("HUGE = 10**30")
+    command = ["simulate", "paper_comparison", "--set", "attack=mine", "--json"]
+    words = ["--plugin", "lab", "--plugin", "lab.lies"]
+    program = "import sys; del sys.path[0]; from bpmsr_ros.cli.main import main; sys.exit(main())"
+    assert call(sys.executable, "-c", program, *command, *words).json["converged"] == robots(
+        6, 7, 8
+    )

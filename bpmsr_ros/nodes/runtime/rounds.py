@@ -116,9 +116,9 @@ class RoundNode(ScenarioNode):
         stalled = time.monotonic() - self._waited
         return self.awaits_start or round_ * self.scenario.period <= stalled + _HEARTBEAT
 
-    def ages(self) -> tuple[float | None, float | None]:
-        """Hook: the ``idle`` and the ``reference_age`` of its status."""
-        return None, None
+    def condition(self) -> dict[str, Any]:
+        """Hook: the optional numbers of its status."""
+        return {}
 
     def _key_folder(self) -> Path:
         return Path(self._keys.text("a folder")).expanduser()
@@ -170,5 +170,7 @@ class RoundNode(ScenarioNode):
             digests = self.run, self.scenario.digest, keyring.roster.digest if keyring else ""
             health = self.is_ready(), self.now_ns() / 1e9, self.slowest
             plugin = self.scenario.settings.algorithm.fingerprint
-            self.send([Status(self._speaker, round_, *digests, *health, plugin, *self.ages())])
+            self.send(
+                [Status(self._speaker, round_, *digests, *health, plugin, **self.condition())]
+            )
             self.slowest = 0.0
