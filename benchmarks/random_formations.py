@@ -17,6 +17,7 @@ from bpmsr_ros.simulation.moving import Bases, graphs_from
 from bpmsr_ros.topology.percolation import percolate
 
 SHAPES = ("grid", "circle", "line", "scatter")
+COURSES = ("pillars", "block", "gap", "corridor")
 #: Seconds that a fleet is given. The estimates alone take many minutes along a line of 60.
 LIMIT = 2000
 #: Seconds for which nothing may change before a run is taken to have ended.
@@ -49,6 +50,40 @@ def formation(seed: int, keep_links: bool = True) -> Scenario:
         scenario = load_scenario(document)
         if _is_guaranteed(scenario) and _places_are_free(scenario):
             return scenario
+
+
+def among_obstacles(seed: int, keep_links: bool = True) -> Scenario:
+    """Return a grid of 12 to 25 robots that drives 18 or 36 m, with obstacles on the way."""
+    draws, course = random.Random(seed), COURSES[seed % len(COURSES)]
+    robots, spacing = draws.randint(12, 25), draws.uniform(1.0, 1.6)
+    aside, width = draws.uniform(-1, 1), draws.uniform(1.0, 2.0)
+    if course == "pillars":
+        spots = [[draws.uniform(7, 11), draws.uniform(-3, 3)] for _ in range(draws.randint(1, 4))]
+        obstacles = [{"center": spot, "radius": draws.uniform(0.2, 1.0)} for spot in spots]
+    elif course == "block":
+        size = [draws.uniform(0.3, 5), draws.uniform(2, 8)]
+        shape = draws.choice([{"size": size}, {"radius": draws.uniform(1, 3)}])
+        obstacles = [{"center": [9, aside]} | shape]
+    else:
+        size = [0.3 if course == "gap" else draws.uniform(2, 8), 16]
+        obstacles = [{"center": [9, aside + s * (8 + width / 2)], "size": size} for s in (1, -1)]
+    lie = {"attack": "constant", "value": [-20, 30], "motion": draws.choice(MOTIONS)}
+    side = math.ceil(math.sqrt(robots))
+    document = {
+        "max_adversaries": 1,
+        "rounds": LIMIT * 2,
+        "leaders": f"1..{side}",
+        "followers": f"{side + 1}..{robots}",
+        "adversaries": {draws.randint(1, robots): lie},
+        "reference": {
+            "waypoints": [[0, 0], [draws.choice([18, 36]), 0]],
+            "speed": draws.uniform(0.3, 0.7),
+        },
+        "formation": {"shape": "grid", "spacing": spacing, "base": draws.choice(BASES)},
+        "topology": {"radius": draws.uniform(2.3, 3.2) * spacing},
+        "obstacles": obstacles,
+    }
+    return load_scenario(document, {"formation.keep_links": keep_links})
 
 
 def drive(scenario: Scenario) -> Ending:

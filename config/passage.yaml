@@ -1,8 +1,8 @@
 # 24 robots, three hops deep, file through a passage. One lies, and one is stranded beyond it.
-# robot_9 hears too few others to learn where the fleet is going. Under BP-MSR it keeps quiet.
+# robot_17 hears too few others to learn where the fleet is going. Under BP-MSR it keeps quiet.
 # Under W-MSR it speaks, and with the liar it drags most of the fleet out of place.
 max_adversaries: 1
-rounds: 560
+rounds: 640
 tolerance: 0.1
 leaders: [1..4]
 followers: [5..24]
@@ -19,10 +19,11 @@ formation:
      13: [0, -1.8], 14: [0, -0.6], 15: [0, 0.6], 16: [0, 1.8],
      17: [1.2, -1.8], 18: [1.2, -0.6], 19: [1.2, 0.6], 20: [1.2, 1.8],
      21: [2.4, -1.8], 22: [2.4, -0.6], 23: [2.4, 0.6], 24: [2.4, 1.8]}
-  start: {9: [15.8, 3.3, 3.1]}
+  start: {17: [16.45, 1.8, 3.1]}
 topology:
   radius: 3.1
 obstacles:
-  - {center: [5.5, 6], size: [0.4, 10]}
-  - {center: [5.5, -6], size: [0.4, 10]}
-  - {center: [15.6, 2], size: [2, 0.3]}
+  - {center: [5.5, 5.65], size: [1.2, 10]}
+  - {center: [5.5, -5.65], size: [1.2, 10]}
+  - {center: [15.7, 2.2], size: [2.2, 0.2]}
+  - {center: [15.7, 1.4], size: [2.2, 0.2]}

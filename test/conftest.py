@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -9,6 +10,8 @@ from support.commands import ROOT, Result
 
 os.environ.update(localhost_only(os.environ.get("ROS_DISTRO")))
 os.environ.pop("ROS_DOMAIN_ID", None)
+# A shell makes its background jobs ignore Ctrl-C, and their children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # Child processes must run this checkout, whatever is installed.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 

@@ -215,7 +215,7 @@ def _guarantees_all(survey: Survey) -> bool:
 
 def _brings_all(outcome: Outcome) -> bool:
     """While the reference still moves, no one can have arrived, and not being lost must do."""
-    if (outcome.reference[-2:] != outcome.reference[-1]).any():
+    if outcome.ends_moving:
         return not outcome.lost_at
     if outcome.motion:
         return bool((outcome.motion.is_in_place | outcome.scenario.is_adversary).all())
@@ -254,7 +254,9 @@ def _find_moving_radius(advice: Advice, trials: _Trials, survey: Survey, outcome
     """The radius changes how robots move, so the graphs give only a guess, and runs decide."""
     now, radius = trials.source.radius, None
     guess = trials.by_the_graphs()
-    if _guarantees_all(survey) and _brings_all(outcome):
+    # Less range slows a fleet down, so none is advised for one that is not even in place.
+    in_place = not (outcome.motion and outcome.motion.summary()["not_in_place"])
+    if _guarantees_all(survey) and _brings_all(outcome) and in_place:
         guess = min(guess or now, now)
         radius = guess if guess == now or trials.succeeds(guess) else trials.narrow(guess, now)
     elif _guarantees_all(survey) and not outcome.lost_at:

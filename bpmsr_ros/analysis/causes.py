@@ -6,15 +6,21 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats
 from bpmsr_ros.motion.halts import Halt
+from bpmsr_ros.motion.neighbors import lengths
 from bpmsr_ros.motion.obstacles import clearance
+from bpmsr_ros.motion.surroundings import CONTACT
 from bpmsr_ros.protocol.algorithms import DEFAULT
 from bpmsr_ros.results.motion import Motion
 from bpmsr_ros.results.outcome import Outcome
+from bpmsr_ros.scenario.driving import kept_links
+from bpmsr_ros.scenario.names import listing
 
 #: Seconds at the end of a run over which progress is judged.
 _RECENT = 5.0
 #: Metres a second below which a robot or an estimate counts as standing still.
 _CREEP = 0.004
+#: The share of the radius beyond which a link holds a robot back.
+_TAUT = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,8 @@ def _cut_off(end: _End) -> Finding:
     remedy = "`bpmsr check` says what the graph lacks"
     if scenario.topology.live and not end.formation.keep_links and max(rounds):
         remedy = "Set formation.keep_links to true, so that the others wait"
+    elif scenario.topology.live and scenario.obstacles:
+        remedy = "Obstacles block links: leave more room round them, or widen the radius"
     elif scenario.topology.live:
         remedy = "Widen the radius or tighten the formation; `bpmsr check` finds a radius"
     return fits, f"cut off from the leaders since {since}", remedy
@@ -147,6 +155,35 @@ def _late(end: _End) -> Finding:
     return _progress(end), "still on the way", "Run more rounds"
 
 
+def _taken(end: _End) -> Finding:
+    points, places = end.motion.points[-1], end.formation.places(end.outcome.reference[-1])
+    rows = np.flatnonzero(end.left)
+    apart = np.nan_to_num(lengths(places[rows, None] - points), nan=np.inf)
+    apart[np.arange(len(rows)), rows] = np.inf
+    # One that is itself on its way will move on.
+    near = (apart < CONTACT * end.formation.drive.radius) & end.scenario.is_adversary
+    fits = np.isin(np.arange(len(points)), rows[near.any(axis=1)])
+    squatters = listing(end.scenario.named(np.asarray(near.any(axis=0))))
+    return fits, f"the place is taken by {squatters}", "Move that robot, or the last reference"
+
+
+def _waiting(end: _End) -> Finding:
+    links, points = kept_links(end.scenario), end.motion.points[-1]
+    if links is None:
+        return np.zeros_like(end.left), "", ""
+    taut = lengths(points[links.partners] - points[:, None]) > _TAUT * end.scenario.topology.radius
+    behind = (links.partners >= 0) & taut & ~end.motion.is_in_place[links.partners]
+    awaited = np.unique(links.partners[behind & end.left[:, None]])
+    # The furthest behind come first, as the rest may only be waiting for those.
+    awaited = awaited[np.argsort(-end.motion.error[awaited], kind="stable")]
+    who = listing([end.scenario.names[place] for place in awaited], 3)
+    return (
+        np.asarray(behind.any(axis=1)),
+        f"keeping links to robots that are not in place, the furthest first: {who}",
+        "Run more rounds or lower formation.patience; a robot gives up on at most F partners",
+    )
+
+
 def _stuck(end: _End) -> Finding:
     return (
         end.left,
@@ -171,5 +208,7 @@ _CAUSES = (
     _covered,
     _trailing,
     _late,
+    _taken,
+    _waiting,
     _stuck,
 )

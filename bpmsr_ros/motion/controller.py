@@ -5,7 +5,7 @@ link is taut. Whatever comes of that, it then slows down until every limit holds
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +30,6 @@ from bpmsr_ros.motion.walls import Walls
 
 _GAIN = 1.2  # speed for each metre from the goal, 1/s
 _TURN_GAIN = 4.0  # 1/s
-_ARRIVED = 0.03  # metres
 #: Radians by which a robot may bend its course for a link. More would let a partner that stands
 #: still swing it round, as on a rope.
 _BENDS = np.radians([0, 5, -5, 10, -10, 15, -15, 20, -20, 25, -25])
@@ -59,7 +58,7 @@ class Controller:
         walls: Walls | None = None,
     ) -> None:
         self._drive, self._obstacles = drive, tuple(obstacles)
-        self._routes = Routes(obstacles, drive.radius)
+        self._routes = Routes(obstacles, drive.radius, wary=crowd is not None)
         self._crowd, self._keeper, self._walls = crowd, keeper, walls
 
     def twists(
@@ -72,7 +71,7 @@ class Controller:
         points, targets = everyone[who], goals.copy()
         targets[:, :2], corners = self._routes.aim(points[:, :2], goals[:, :2])
         wanted = capped(_GAIN * (targets - points), drive.max_speed)
-        wanted[lengths(goals - points) < _ARRIVED] = 0
+        wanted[lengths(goals - points) < drive.arrived] = 0
 
         if self._crowd and intent:
             ways = goals - points, corners - points[:, :2]
@@ -81,11 +80,12 @@ class Controller:
             course = avoid(wanted, around.limits, around.is_robot * 1.0)
         course, limits = capped(course, drive.max_speed), [around.limits]
         if self._keeper and intent:
-            # No link stops a robot from backing off in a queue: its partners may wait beyond it.
             detours = ~np.isnan(corners[:, 0])
+            # No link stops a robot from backing off in a queue: its partners may wait beyond it.
             yields = detours & ((course * wanted).sum(axis=1) < 0)
-            intent = replace(intent, cooperates=intent.cooperates & ~yields)
-            course, links = self._keep_links(everyone, who, goals, course, detours, around, intent)
+            course, links = self._keep_links(
+                everyone, who, goals, course, detours, yields, around, intent
+            )
             limits.append(links)
 
         turns = intent and intent.estimates.shape[1] > goals.shape[1]
@@ -99,6 +99,7 @@ class Controller:
         goals: Floats,
         course: Floats,
         detours: Bools,
+        yields: Bools,
         around: Surroundings,
         intent: Intent,
     ) -> tuple[Floats, Limits]:
@@ -106,17 +107,21 @@ class Controller:
         assert self._keeper
         points, estimates, seconds = everyone[who], intent.estimates, intent.seconds
         ties = self._keeper.ties(everyone, who, estimates, goals, course, detours, seconds)
-        free, waits = ~intent.cooperates, np.zeros(len(who), dtype=bool)
+        free, waits = ~intent.cooperates | yields, np.zeros(len(who), dtype=bool)
+        speeds = ties.limits.speeds
         if self._walls:
-            waits = self._walls.crossing(who, estimates, goals, seconds) & ~free
-        if self._walls and self._crowd:
-            # Waiting in a doorway would shut out the very robots that are waited for.
-            in_the_way = self._crowd.pressed(course, around) & ~waits
-            free |= in_the_way & self._walls.hidden(points, ties).any(axis=1)
-        links = Limits(ties.limits.directions, np.where(free[:, None], np.inf, ties.limits.speeds))
+            waits = self._walls.crossing(who, estimates, goals, seconds) & intent.cooperates
+            free |= self._walls.passing(who, points, estimates, seconds) & ~waits
+            hidden = ties.awaited & self._walls.hidden(points, ties)
+            # One that was last seen behind a wall long ago has most likely gone another way.
+            speeds = np.where(hidden & ties.long_gone, np.inf, speeds)
+            if self._crowd:
+                # Waiting in a doorway would shut out the very robots that are waited for.
+                free |= self._crowd.pressed(course, around) & ~waits & hidden.any(axis=1)
+        links = Limits(ties.limits.directions, np.where(free[:, None], np.inf, speeds))
         course = _bent(course, links, around.limits)
         if self._walls and waits.any():
-            course[waits & self._walls.would_hide(points, course, ties)] = 0
+            course[waits & self._walls.would_lose(points, course, ties)] = 0
         return course, links
 
     def _command(

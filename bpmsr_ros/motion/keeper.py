@@ -31,6 +31,8 @@ _STALEMATE = 2.0
 _LEAD = 6
 #: The share of the range that an overdue partner must gain, which a liar's jitter does not.
 _AMENDS = 0.25
+#: Times the patience. A queue through a passage may take that long to bring a partner back.
+_GONE = 6
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Ties:
     partners: Floats  # (robots, links, 2 or 3): where each was last seen
     awaited: Bools  # (robots, links): not given up on
     in_range: Bools  # (robots, links)
+    long_gone: Bools  # (robots, links): out of reach, and waited for many times the patience
 
 
 class LinkKeeper:
@@ -79,7 +82,10 @@ class LinkKeeper:
         before, now = self._seen[who], everyone[partners]
         # One that is out of reach most likely stands where it was last seen.
         visible = (partners >= 0) & (lengths(now - points[:, None]) <= rules.reach)
-        self._seen[who] = seen = np.where(visible[..., None], now, before)
+        seen = np.where(visible[..., None], now, before)
+        # Unless that spot is in view, and empty: then it has driven off by itself.
+        seen[~visible & (lengths(seen - points[:, None]) <= rules.reach)] = np.nan
+        self._seen[who] = seen
         away = points[:, None] - seen
         distances = lengths(away)
         known, in_range = ~np.isnan(distances), distances <= rules.radius + 1e-9
@@ -106,7 +112,8 @@ class LinkKeeper:
         awaited = known & (easy | (behind + lead > lengths(goals - points)[:, None]))
         awaited &= ~self._given_up(who, holds & (waited > rules.patience), behind)
         speeds = np.where(awaited, limits.speeds, np.inf)
-        return Ties(Limits(limits.directions, speeds), seen, awaited, in_range)
+        long_gone = ~visible & (waited > _GONE * rules.patience)
+        return Ties(Limits(limits.directions, speeds), seen, awaited, in_range, long_gone)
 
     def _wait(self, who: Ints, late: Bools, gains: Floats, seconds: float) -> Floats:
         """Return how long each partner has been ``late`` without making progress.

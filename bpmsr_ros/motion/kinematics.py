@@ -23,6 +23,7 @@ class Drive:
     max_speed: float = 1.0  # metres a second
     max_turn_rate: float = 2.5  # radians a second
     radius: float = 0.2  # metres
+    arrived: float = 0.03  # metres from its goal within which it stops
 
     def effort(self, twist: Floats) -> float:
         """Return the larger share of a top speed that a twist asks for."""

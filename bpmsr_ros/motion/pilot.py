@@ -13,7 +13,7 @@ from bpmsr_ros.motion.lookout import Lookout
 from bpmsr_ros.motion.neighbors import lengths
 
 #: The share of its top speeds below which a robot is idle.
-_IDLE = 0.002
+_IDLE = 0.001
 
 
 class Pilot:

@@ -10,17 +10,22 @@ import numpy as np
 
 from bpmsr_ros.arrays import Floats, Ints
 from bpmsr_ros.motion.neighbors import lengths
-from bpmsr_ros.motion.obstacles import Obstacle, clearance, in_sight
+from bpmsr_ros.motion.obstacles import Disc, Obstacle, clearance, in_sight
 
 #: Robot radii from an obstacle: where no way leads, where it is slow, and where the corners are.
 _BLOCKED, _TIGHT, _CORNERS = 0.7, 1.8, 2.5
+_WARY = 1.3
 #: Robot radii of detour that are worth it to avoid a tight way.
 _DETOUR = 20
 
 
 class Routes:
-    def __init__(self, obstacles: Sequence[Obstacle], radius: float) -> None:
-        self._blocked = tuple(obstacle.grown(_BLOCKED * radius) for obstacle in obstacles)
+    """A ``wary`` robot tries no way between discs that is narrower than it keeps clear."""
+
+    def __init__(self, obstacles: Sequence[Obstacle], radius: float, wary: bool = False) -> None:
+        # A grown box has square corners, into which a robot that keeps clear of the box may come.
+        margins = [_WARY if wary and isinstance(o, Disc) else _BLOCKED for o in obstacles]
+        self._blocked = tuple(o.grown(m * radius) for o, m in zip(obstacles, margins, strict=True))
         self._tight = tuple(obstacle.grown(_TIGHT * radius) for obstacle in obstacles)
         self._detour = _DETOUR * radius
         rings = [obstacle.grown(_CORNERS * radius).corners() for obstacle in obstacles]

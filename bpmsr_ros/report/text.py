@@ -7,6 +7,7 @@ import numpy as np
 
 from bpmsr_ros.analysis.ailments import REMEDIES
 from bpmsr_ros.analysis.causes import causes
+from bpmsr_ros.arrays import Floats
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.results.metrics import metrics
 from bpmsr_ros.results.motion import Motion
@@ -39,7 +40,7 @@ def names(group: Sequence[str], most: int = 12) -> str:
 def vector(values: Any) -> str:
     if np.isnan(values).all():
         return "unknown"
-    return ", ".join(f"{value:.6g}" for value in values[:3]) + (", ..." if len(values) > 3 else "")
+    return ", ".join(f"{value:.6g}" for value in values[:4]) + (", ..." if len(values) > 4 else "")
 
 
 def verdict(outcome: Outcome) -> str:
@@ -125,7 +126,8 @@ def motion_lines(outcome: Outcome, motion: Motion) -> list[str]:
 
 def outcome_text(outcome: Outcome) -> str:
     scenario, motion = outcome.scenario, outcome.motion
-    run = f"under {scenario.settings.algorithm.label}, in {outcome.rounds:,} rounds"
+    rounds = f"{outcome.rounds:,} round{'' if outcome.rounds == 1 else 's'}"
+    run = f"under {scenario.settings.algorithm.label}, in {rounds}"
     if motion is None:
         total = int(scenario.is_normal_follower.sum())
         lines = [table(FOLLOWER_HEADER, follower_rows(outcome), total), ""]
@@ -156,12 +158,17 @@ def comparison_text(outcomes: dict[str, Outcome]) -> str:
             "in place": f"{len(motion.in_place)} of {(~scenario.is_adversary).sum()}"
             if motion
             else "-",
-            "formation error": metres(found.get("formation_error")),
-            "tracking error": metres(found.get("tracking_error")),
+            "formation error": _spread(motion.error[~scenario.is_adversary]) if motion else "-",
+            "tracking error": _spread(outcome.tracking_error[scenario.is_normal_follower]),
             "clearance": metres(found.get("min_clearance")),
         }
         rows.append([label, *map(cells.__getitem__, header)])
-    return table(["algorithm", *header], rows)
+    note = "\n\nEach error is that of the median robot, and in brackets of the worst." * moves
+    return table(["algorithm", *header], rows) + note
+
+
+def _spread(errors: Floats) -> str:
+    return f"{metres(float(np.median(errors)))} ({metres(errors.max())})" if len(errors) else "-"
 
 
 def check_text(check: "Check") -> str:
@@ -200,7 +207,9 @@ def check_text(check: "Check") -> str:
     if (radius := check.advice.radius) is not None:
         claim = f"The smallest radius that guarantees everyone is {radius:.10g} m"
         if not check.advice.is_smallest:
-            claim = f"The smallest radius found that brings everyone in is {radius:.10g} m"
+            moves = check.outcome and check.outcome.ends_moving
+            does = "keeps everyone linked" if moves else "brings everyone in"
+            claim = f"The smallest radius found that {does} is {radius:.10g} m"
         how = "verified by running with it" if check.advice.has_run else "verified on the graphs"
         lines += ["", f"{claim} ({how}); it is now {scenario.topology.radius:g} m."]
     return "\n".join(lines + [f"\nNote: {remark}." for remark in check.advice.remarks])

@@ -66,6 +66,11 @@ class Outcome:
     def rounds(self) -> int:
         return len(self.active)
 
+    @property
+    def ends_moving(self) -> bool:
+        """Whether the reference still changes in the last round."""
+        return bool((self.reference[-2:] != self.reference[-1]).any())
+
     @cached_property
     def error(self) -> Floats:
         """Each robot's final distance from the leaders' last value, in its worst component."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -129,7 +129,8 @@ def read_formation(
     if len(places) > MAX_MOVING_ROBOTS:
         raise section.error(f"the limit is {MAX_MOVING_ROBOTS:,} moving robots")
     flies = "z" in axes
-    drive = _drive(section, flies)
+    tolerance = section["tolerance"].number(0.2, 0, 1e7)
+    drive = replace(_drive(section, flies), arrived=min(Drive.arrived, tolerance / 2))
     given = section[section.one_of("offsets", "shape")]
     offsets = np.zeros((len(places), 2 + flies))
     if section["shape"]:
@@ -172,7 +173,7 @@ def read_formation(
         timeout=section["timeout"].number(1.0, 0.01, 3600),
         stamped=section["stamped"].flag(False),
         local_odometry=section["odometry"].choice(("world", "local"), "world") == "local",
-        tolerance=section["tolerance"].number(0.2, 0, 1e7),
+        tolerance=tolerance,
         keep_links=keep_links,
         patience=section["patience"].number(None, 0.1, 1e6) if section["patience"] else None,
         wiring=wiring,

@@ -246,7 +246,7 @@ def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once
 
 def test_a_formation_that_is_three_hops_deep_arrives():
     found, _ = drive_on_time(write_scenario(column() | {"rounds": 200}), "--processes", 2)
-    assert len(found["in_place"]) == 17 and found["min_clearance"] > 0
+    assert len(found["in_place"]) == 19 and found["min_clearance"] > 0
 
 
 def test_a_formation_flies_and_turns_across_pi_and_its_bag_gives_the_poses_back():

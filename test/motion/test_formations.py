@@ -5,7 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from random_formations import drive, formation
+from random_formations import among_obstacles, drive, formation
 
 from bpmsr_ros import compare, load_scenario, simulate, to_graphs
 from bpmsr_ros.motion.links import choose_links
@@ -90,11 +90,32 @@ def test_a_fleet_queues_through_a_gap_and_forms_up_again(base):
     assert_arrives(load_scenario(deep(obstacles=walls, reference=path, rounds=1200), changes))
 
 
+@pytest.mark.parametrize(
+    "obstacles",
+    [
+        [{"center": [7, 0], "radius": 0.85}],
+        [{"center": [7, 0], "radius": 3}],
+        [{"center": [7, 0], "size": [3, 3]}],
+        [{"center": [7, side * 6.7], "size": [6, 12]} for side in (1, -1)],
+        [{"center": [9, 3], "size": [30, 0.3]}],
+    ],
+    ids=["pillar", "big disc", "block", "corridor", "alongside"],
+)
+def test_a_fleet_gets_past_obstacles_that_cut_its_links(obstacles):
+    path = {"waypoints": [[0, 0], [16, 0]], "speed": 0.5}
+    assert_arrives(load_scenario(deep(obstacles=obstacles, reference=path, rounds=1500)))
+
+
+@pytest.mark.parametrize("seed", [0, 9, 13])
+def test_seeded_formations_get_past_obstacles(seed):
+    assert_arrives(among_obstacles(seed))
+
+
 def test_the_shipped_passage_shows_what_bp_msr_gains():
     found = compare("passage", ["bp-msr", "w-msr", "linear"])
     ours = found.pop("bp-msr")
-    assert ours.summary()["not_in_place"] == ["robot_9"] and ours.motion.clearance > 0
-    assert (ours.active.any(axis=0) & ~ours.active.all(axis=0)).any()
+    assert ours.summary()["not_in_place"] == ["robot_17"] and ours.motion.clearance > 0
+    assert (ours.active.any(axis=0) & ~ours.active.all(axis=0)).sum() > 5
     assert all(len(other.in_place) < 10 for other in found.values())
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,10 @@ import bpmsr_ros as bp
 from bpmsr_ros.analysis.causes import causes
 from bpmsr_ros.results.outcome import Outcome
 from support.commands import ROOT, robots, write_scenario
-from support.fleets import small
+from support.fleets import deep, small
 
 LIAR = {8: {"attack": "constant", "value": [-20, 30]}}
+STILL = {"attack": "silent", "motion": "still"}
 
 
 def moving(speed=0.5, to=(3, 0), **keys):
@@ -79,6 +81,15 @@ WALLS = [
         ),
         (moving(obstacles=[{"center": [4.5, 0], "radius": 0.3}]), "an obstacle covers the place"),
         (moving(to=(12, 0), obstacles=WALLS, rounds=300), "held up by an obstacle"),
+        (moving(formation={"shape": "grid", "tolerance": 0.01}, rounds=150), None),
+        (
+            moving(to=(1.5, 0), adversaries={1: STILL}, leaders="1..5", followers="6..8"),
+            "taken by robot_1",
+        ),
+        (
+            deep(adversaries={16: STILL}, formation={"shape": "grid", "patience": 999}),
+            "lower formation.patience",
+        ),
         (torn(), "since round 64. Set formation.keep_links to true"),
     ],
 )
@@ -94,6 +105,12 @@ def test_the_tolerance_decides_who_is_in_place_behind_a_looping_reference():
         for more in ({}, {"tolerance": 1})
     )
     assert (tight.in_place, len(loose.in_place), loose.lost_at) == ([], 7, {})
+
+
+def test_check_advises_no_smaller_radius_for_a_fleet_that_is_not_in_place():
+    loop = {"waypoints": [[0, 0], [4, 0], [4, 4]], "speed": 0.5, "loop": True}
+    found = bp.check(moving(reference=loop))
+    assert found["smallest_radius"] is None and "stays linked" in found["remarks"][0]
 
 
 def test_the_errors_are_those_of_the_arrays():
@@ -161,10 +178,15 @@ def test_out_holds_the_poses_and_the_paths(bpmsr):
 
 def test_compare_and_sweep_lead_with_where_the_robots_are(bpmsr):
     path = write_scenario(moving())
-    header, _, ours, linear = bpmsr(
+    header, _, ours, linear, *_ = bpmsr(
         "compare", path, "--algorithms", "bp-msr,linear"
     ).out.splitlines()
-    assert header.split("  ")[1:5] == ["in place", "formation error", "tracking error", "clearance"]
+    assert re.split("  +", header)[1:5] == [
+        "in place",
+        "formation error",
+        "tracking error",
+        "clearance",
+    ]
     assert ours.split()[1:4] == ["7", "of", "7"] and linear.split()[1:4] == ["4", "of", "7"]
     words = ["--vary", "algorithm=linear", "--seeds", 1, "--jobs", 1, "--out", "sweep"]
     assert bpmsr("sweep", path, *words).out.split()[1] == "in_place_share"

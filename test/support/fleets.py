@@ -64,11 +64,11 @@ def deep(**keys):
 
 
 def column():
-    """Eighteen moving robots, three abreast. The last row is three hops from any leader."""
-    offsets = {n + 1: [-1.5 * (n // 3), 1.5 * (n % 3)] for n in range(18)}
+    """Twenty moving robots, three abreast. The last row is three hops from any leader."""
+    offsets = {n + 1: [-1.5 * (n // 3), 1.5 * (n % 3)] for n in range(20)}
     liar = {14: {"attack": "constant", "value": [-20, 30], "activation": "never"}}
     path = {"waypoints": [[0, 0], [8, 0]], "speed": 0.5}
-    return deep(followers="5..18", adversaries=liar, formation={"offsets": offsets}, reference=path)
+    return deep(followers="5..20", adversaries=liar, formation={"offsets": offsets}, reference=path)
 
 
 def random_scenario(seed, attack="sine", f_local=True, loss=0.0, **keys):
