@@ -11,6 +11,7 @@ NODES = (
     "world",
     "formation",
     "monitor",
+    "player",
 )
 
 setup(
@@ -55,6 +56,18 @@ setup(
             "ros-sensor-msgs==5.5.1",
             "ros-std-msgs==5.5.1",
             "ros-visualization-msgs==5.5.1",
+        ],
+        # The same for Jazzy, on Python 3.12 and with the NumPy that its robots have.
+        "jazzy": [
+            "numpy==1.26.4",
+            "ros-jazzy-rclpy==7.1.6",
+            "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-geometry-msgs==5.3.6",
+            "ros-jazzy-nav-msgs==5.3.6",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-std-msgs==5.3.6",
+            "ros-jazzy-visualization-msgs==5.3.6",
         ],
         "dask": ["dask[distributed]"],
         "test": ["pytest>=7", "catkin_pkg", "mcap", "pandas"],

@@ -35,7 +35,7 @@ def main() -> None:
         path = write(fleet(100, rounds=150, topology=live), folder / "c.yaml")
         with own_domain() as domain:
             pass
-        os.environ |= localhost_only(os.environ.get("ROS_DISTRO")) | {"ROS_DOMAIN_ID": str(domain)}
+        os.environ |= localhost_only(os.environ) | {"ROS_DOMAIN_ID": str(domain)}
         with subprocess.Popen([sys.executable, Path(__file__).with_name("poses.py")]) as poses:
             try:
                 hold("100 robots on live positions", path)

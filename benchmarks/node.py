@@ -36,11 +36,7 @@ def running(robots: int, period: float) -> Iterator[int]:
         others = [
             spec for name in plan.scenario.names if name != "robot_7" for spec in plan.robot(name)
         ]
-        env = (
-            os.environ
-            | localhost_only(os.environ.get("ROS_DISTRO"))
-            | {"ROS_DOMAIN_ID": str(domain)}
-        )
+        env = os.environ | localhost_only(os.environ) | {"ROS_DOMAIN_ID": str(domain)}
         for specs in ([plan.node("topology_manager"), *others], plan.robot("robot_7")):
             command = [
                 sys.executable,

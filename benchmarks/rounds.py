@@ -44,11 +44,7 @@ def bare(program: str, path: Path, robots: int, period: float) -> float | None:
     names = [f"robot_{number}" for number in range(1, robots + 1)]
     with tempfile.TemporaryDirectory() as name, own_domain() as domain:
         folder, script = Path(name), Path(__file__).with_name(program)
-        env = (
-            os.environ
-            | localhost_only(os.environ.get("ROS_DISTRO"))
-            | {"ROS_DOMAIN_ID": str(domain)}
-        )
+        env = os.environ | localhost_only(os.environ) | {"ROS_DOMAIN_ID": str(domain)}
         command = [sys.executable, *map(str, (script, path, period, rounds, folder))]
         halves = (names[: robots // 2], names[robots // 2 :])
         processes = [subprocess.Popen(command + half, env=env) for half in halves]

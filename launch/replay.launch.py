@@ -1,4 +1,4 @@
-"""Live nodes on a bag's positions or ranges, fed by ``ros2 bag play``."""
+"""Live nodes on a bag's positions, ranges or links."""
 
 from bpmsr_ros.launching.arguments import FLEET_DEFAULTS, describe
 from bpmsr_ros.launching.replay import replay

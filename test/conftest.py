@@ -8,7 +8,7 @@ from bpmsr_ros.nodes.runtime.environment import localhost_only
 from bpmsr_ros.scenario import plugins
 from support.commands import ROOT, Result
 
-os.environ.update(localhost_only(os.environ.get("ROS_DISTRO")))
+os.environ.update(localhost_only(os.environ))
 os.environ.pop("ROS_DOMAIN_ID", None)
 # A shell makes its background jobs ignore Ctrl-C, and their children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

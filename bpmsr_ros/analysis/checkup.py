@@ -33,6 +33,7 @@ class Checkup:
     qos_mismatches: list[str] = field(default_factory=list)
     shared_topics: list[str] = field(default_factory=list)
     inputs: Inputs = field(default_factory=Inputs)
+    other_namespaces: set[str] = field(default_factory=set)  # that hold robots of these names
     driving: dict[str, Driving] = field(default_factory=dict)  # the latest of each robot
 
     def halts(self) -> dict[str, Halt]:

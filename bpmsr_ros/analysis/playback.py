@@ -1,80 +1,108 @@
-"""What of a bag to play to live nodes, and the scenario under which they take it."""
+"""A bag as a scenario for live nodes, whose graphs are then the recorded ones round for round.
+
+The nodes are not fed by a player, whose timing would decide what each round sees. The topology
+manager reads the bag itself.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bpmsr_ros.analysis.traffic import fleet_prefix, read_traffic
-from bpmsr_ros.errors import InputError
-from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Measurements
-from bpmsr_ros.recordings.bags.reader import Bag, open_bag
-from bpmsr_ros.recordings.sources import trace_paths
+from bpmsr_ros.analysis.bag import Analysis, analyze, find_bag
+from bpmsr_ros.analysis.replay import links_in, measured_in, what_if
+from bpmsr_ros.errors import InputError, quiet
+from bpmsr_ros.protocol.reference import LiveReference
+from bpmsr_ros.recordings.sources import read_samples, trace_paths
 from bpmsr_ros.scenario.load import change
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.scenario.topics import TopicMap
+from bpmsr_ros.topology.sources import Measured, Source
 
-#: Where a bag's own measurements are played, apart from those of the live topology manager.
-RECORDED_TOPIC = "/bpmsr/recorded"
+_MEASURED = ("positions", "ranges")
 
 
 @dataclass(frozen=True)
 class Playback:
-    bag: Path
-    scenario: Scenario  # with live positions or ranges
-    topics: list[str]
-    is_ours: bool  # the one topic holds a topology manager's measurements
-    start: float  # of round 0, in the bag's time
+    scenario: Scenario  # in which no robot moves, and which names no file by a relative path
+    #: One of our own bags, for ``recorded_source``. None where the scenario's topology serves.
+    bag: Path | None
 
 
 def plan_playback(
-    path: Path | None, scenario: Scenario | None, changes: Mapping[str, Any]
+    path: Path | None, given: Scenario | None, changes: Mapping[str, Any]
 ) -> Playback:
     """Either may be left out: our bags carry a scenario, and a scenario may name a bag."""
-    path = path or next(iter(trace_paths(scenario) if scenario else ()), None)
+    changed = given and change(given, changes)
+    path = path or next(iter(trace_paths(changed) if changed else ()), None)
     if path is None:
         raise InputError("give bag:=DIR, or a scenario whose positions or ranges are a bag")
-    with open_bag(path) as bag:
-        prefix = fleet_prefix(bag)
-        if scenario is None and prefix is None:
-            raise InputError(f"{path}: holds no fleet, so give scenario:=FILE with its topics")
-        scenario = scenario or change(read_traffic(bag, prefix or "", None, None).scenario, changes)
-        ours = (prefix or "") + wire.topic(Measurements)
-        topics = [ours] if ours in bag.topics and bag.topics[ours].count else _inputs(bag, scenario)
-        if not topics or scenario.topology.kind not in ("positions", "ranges"):
-            raise InputError(
-                f"{path}: holds no topic with the positions or ranges of {scenario.label}; "
-                "`bpmsr analyze` lists those that it has, and `bpmsr replay` needs none"
-            )
-        times = [time / 1e9 for _, time, _ in bag.messages(topics)]
-    if not times:
-        raise InputError(f"{path}: none of its positions or ranges can be decoded")
-    is_ours, period = topics == [ours], scenario.period
-    live: dict[str, Any] = {f"topology.{scenario.topology.kind}": "live", "formation": None}
-    if scenario.topology.wired and not is_ours:
-        live["topology.topics"] = _wired(scenario)
-    live |= {"topology.columns": None, "topology.units": None}
-    if is_ours and scenario.topology.kind == "ranges":
-        live["topology.topics"] = RECORDED_TOPIC + "/{a}/{b}"
-    # The manager looks half a period before a round. Ours come once a round: look in between.
-    start = times[0] + (period if is_ours else period / 2)
-    live["rounds"] = max(min(scenario.rounds, int((times[-1] - start) / period)), 1)
-    return Playback(path, change(scenario, live), topics, is_ours, start)
+    path = find_bag(path).absolute()
+    found = analyze(path, given)
+    from_topics = changed is not None and changed.topology.kind in _MEASURED
+    if isinstance(found, Analysis) and (found.history.is_measured or not from_topics):
+        return _of_a_fleet(found, changes)
+    if changed is None or not from_topics:
+        raise InputError(
+            f"{path}: holds no fleet, so give scenario:=FILE with its positions or ranges and "
+            "their topics; `bpmsr analyze` lists those that it has"
+        )
+    return Playback(_of_topics(path, changed), None)
 
 
-def _inputs(bag: Bag, scenario: Scenario) -> list[str]:
-    pattern = scenario.topology.topics
-    if scenario.topology.wired:
-        pattern = TopicMap(mapping={topic: (name,) for topic, name in _wired(scenario).items()})
-    return [
-        name
-        for name, topic in bag.topics.items()
-        if pattern and topic.count and pattern.match(name)
-    ]
+def recorded_source(path: Path, scenario: Scenario) -> Source:
+    """Return the graphs of a ``Playback`` that has a bag."""
+    found = analyze(path, scenario)
+    if not isinstance(found, Analysis):
+        raise InputError(f"{path}: holds no round of this fleet")
+    if scenario.topology.kind in _MEASURED:
+        return measured_in(found.history, scenario.topology.radius)
+    return links_in(found.history)
 
 
-def _wired(scenario: Scenario) -> dict[str, str]:
-    """Return the robot on each of a formation's pose topics, but for tf."""
-    wiring = scenario.moving().wiring
-    return {wiring.pose_topics(n, "")[0]: n for n in scenario.names if n not in wiring.frames}
+def _of_a_fleet(analysis: Analysis, changes: Mapping[str, Any]) -> Playback:
+    scenario, source = what_if(analysis, changes)
+    topology: dict[str, Any] = {"loss": scenario.topology.loss}
+    if isinstance(source, Measured):
+        was = scenario.topology
+        topology |= {was.kind: str(analysis.path), "radius": was.radius, "max_age": was.max_age}
+    elif scenario.topology.graphs:
+        graphs = scenario.document.root["topology"]["graphs"]
+        shift = analysis.history.rounds.start % len(graphs)
+        topology["graphs"] = graphs[shift:] + graphs[:shift]
+    else:
+        topology["heard"] = True
+    return Playback(_standing(scenario, topology), None if "graphs" in topology else analysis.path)
+
+
+def _of_topics(path: Path, scenario: Scenario) -> Scenario:
+    was = scenario.topology
+    topics: Any = was.topics and (
+        was.topics.pattern or scenario.document.root["topology"]["topics"]
+    )
+    if was.wired:
+        wiring = scenario.moving().wiring
+        topics = {wiring.frames.get(name) or wiring.poses[name]: name for name in scenario.names}
+    topology = {was.kind: str(path), "topics": topics, "radius": was.radius}
+    scenario = _standing(scenario, topology | {"max_age": was.max_age, "loss": was.loss})
+    with quiet():
+        end = read_samples(scenario).times[-1] + was.max_age
+    return change(scenario, {"rounds": min(scenario.rounds, int(end / scenario.period) + 1)})
+
+
+def _standing(scenario: Scenario, topology: dict[str, Any]) -> Scenario:
+    """Return it without its formation, and with all in its document that was only implied."""
+    others = scenario.names[len(scenario.leaders) :]
+    initial = {"values": {name: list(scenario.initial_state(name)) for name in others}}
+    edits = {"formation": None, "topology": topology, "initial": initial}
+    if "positions" not in topology:
+        edits["obstacles"] = None
+    if isinstance(scenario.reference, LiveReference):
+        return change(scenario, edits)
+    values = [scenario.reference(round_) for round_ in range(scenario.rounds + 1)]
+    steps = {t: value for t, value in enumerate(values) if not t or value != values[t - 1]}
+    stepped = change(scenario, edits | {"reference": {"steps": steps}})
+    # The document's own is shorter to read, where it says the same.
+    if "topic" not in scenario.document.root["reference"]:
+        plain = change(scenario, edits)
+        return plain if plain.reference == scenario.reference else stepped
+    return stepped

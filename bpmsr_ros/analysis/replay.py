@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.analysis.bag import Analysis
+from bpmsr_ros.analysis.history import History
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.reference import LiveReference, Steps
 from bpmsr_ros.scenario.load import change
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.topology.graph import Graph
-from bpmsr_ros.topology.snapshots import Positions, Snapshot
+from bpmsr_ros.scenario.topology import Topology
+from bpmsr_ros.topology.snapshots import Positions
 from bpmsr_ros.topology.sources import Measured, Schedule, Source
 
 
@@ -46,19 +47,25 @@ def what_if(analysis: Analysis, changes: Mapping[str, Any]) -> tuple[Scenario, S
         scenario = replace(scenario, initial=np.where(np.isnan(first), scenario.initial, first))
 
     topology = scenario.topology
-    if topology.graphs:
+    # Link loss is drawn by the round's number, so only the recorded links repeat a later start's.
+    repeats = not (rounds.start and topology.loss and kept("topology") and kept("seed"))
+    if topology.graphs and repeats:
         shift = rounds.start % len(topology.graphs)
         return scenario, Schedule(topology.graphs[shift:] + topology.graphs[:shift])
-    if history.is_measured:
-
-        def snapshot(round_: int) -> Snapshot:
-            nothing = Positions(np.full((len(was.names), 3), np.nan))
-            return history.snapshot(rounds.start + round_) or nothing
-
-        return scenario, Measured(snapshot, topology.radius)
+    if history.is_measured and repeats:
+        return scenario, measured_in(history, topology.radius)
     if topology.radius != was.topology.radius:
         raise InputError(f"{analysis.path}: holds no positions or ranges to apply a radius to")
     # The recorded links are what the run's own loss left, so it must not strike twice.
     loss = 0.0 if topology.loss == was.topology.loss else topology.loss
-    graphs: list[Graph] = [history.graph(round_) for round_ in rounds]
-    return replace(scenario, topology=replace(topology, loss=loss)), Schedule(graphs)
+    return replace(scenario, topology=Topology("heard", loss)), links_in(history)
+
+
+def measured_in(history: History, radius: float) -> Measured:
+    """Return the recorded positions or ranges, by the rounds that their messages name."""
+    nothing = Positions(np.full((len(history.scenario.names), 3), np.nan))
+    return Measured(lambda t: history.snapshot(history.rounds.start + t) or nothing, radius)
+
+
+def links_in(history: History) -> Schedule:
+    return Schedule([history.graph(round_) for round_ in history.rounds])

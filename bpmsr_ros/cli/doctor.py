@@ -9,7 +9,7 @@ from bpmsr_ros.analysis.checkup import Checkup
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import RunError
 from bpmsr_ros.nodes.runtime.environment import super_client
-from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
+from bpmsr_ros.nodes.runtime.host import as_overrides, beside, run_nodes
 from bpmsr_ros.report.text import checkup_text
 from bpmsr_ros.scenario.keys import read_roster
 
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
     add("--seconds", type=inputs.bounded(float, 1, 3600), default=8, help="to listen; default: 8")
     add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
+    inputs.add_namespace(parser)
     add("--strict", action="store_true", help="exit with status 1 unless the fleet is healthy")
 
 
@@ -34,7 +35,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
         print(f"listening for {arguments.seconds:g} s", file=sys.stderr)
         clock = as_overrides({"use_sim_time": arguments.sim_time})
-        nodes.append(Doctor(checkup, roster, arguments.seconds, parameter_overrides=clock))
+        options = beside(arguments.namespace, arguments.sim_time) | {"parameter_overrides": clock}
+        nodes.append(Doctor(checkup, roster, arguments.seconds, **options))
 
     os.environ.update(super_client())
     run_nodes(build, [])

@@ -8,6 +8,7 @@ from pathlib import Path
 from bpmsr_ros.protocol.algorithms import ALGORITHMS
 from bpmsr_ros.scenario.load import load_scenario, parse_changes
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.names import is_valid_name
 
 #: Options that are short for ``--set``: the key, and the option's spellings.
 _SHORTHANDS = {
@@ -67,6 +68,18 @@ def add_changes(parser: argparse.ArgumentParser) -> None:
 
 def add_signed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--signed", action="store_true", help="drop forgeries, as keys would")
+
+
+def add_namespace(parser: argparse.ArgumentParser) -> None:
+    def convert(word: str) -> str:
+        tokens = [token for token in word.split("/") if token]
+        if not all(map(is_valid_name, tokens)):
+            raise argparse.ArgumentTypeError(f"'{word}' is not a ROS namespace, such as /fleet")
+        return "".join(f"/{token}" for token in tokens)
+
+    parser.add_argument(
+        "--namespace", type=convert, default="", help="that holds the fleet's robots"
+    )
 
 
 def add_run(parser: argparse.ArgumentParser) -> None:

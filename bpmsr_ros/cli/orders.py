@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("robots", metavar="ROBOT", nargs="*", help="by default all")
     add("--keys", type=inputs.path, metavar="DIR", help=f"holds {OPERATOR}.key")
     inputs.add_run(parser)
+    inputs.add_namespace(parser)
     add("--seconds", type=inputs.bounded(float, 1, 3600), default=8, help="to try; default: 8")
 
 
@@ -41,7 +42,9 @@ def send(arguments: argparse.Namespace, stop: bool, trust: bool = False) -> None
         from bpmsr_ros.nodes.order_sender import OrderSender
 
         order = Order(OPERATOR, 0, time.time(), stop, trust, robots)
-        nodes.append(OrderSender(order, answers, keyring, arguments.seconds))
+        nodes.append(
+            OrderSender(order, answers, keyring, arguments.seconds, namespace=arguments.namespace)
+        )
 
     run_nodes(build, [])
     obeyed = {name: answer for name, answer in answers.items() if answer}

@@ -9,7 +9,7 @@ from typing import Any
 from bpmsr_ros.cli import inputs
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.launching.plan import Plan
-from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
+from bpmsr_ros.nodes.runtime.host import as_overrides, beside, run_nodes
 from bpmsr_ros.protocol.messages import OPERATOR, Vector
 from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.protocol.robot import is_valid
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--keys", type=inputs.path, required=True, metavar="DIR", help=f"holds {OPERATOR}.key")
     inputs.add_run(parser)
+    inputs.add_namespace(parser)
     add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
     parser.epilog = "It repeats the latest value every round, until Ctrl-C."
 
@@ -58,10 +59,9 @@ def execute(arguments: argparse.Namespace) -> None:
     def build(nodes: list[Any]) -> None:
         from bpmsr_ros.nodes.reference_sender import ReferenceSender
 
-        parameters = as_overrides(plan.node("reference").parameters)
-        nodes.append(
-            ReferenceSender(reference.topic, lambda: latest[0], parameter_overrides=parameters)
-        )
+        options = beside(arguments.namespace, arguments.sim_time)
+        options["parameter_overrides"] = as_overrides(plan.node("reference").parameters)
+        nodes.append(ReferenceSender(reference.topic, lambda: latest[0], **options))
 
     if not arguments.value:
         threading.Thread(target=follow_input, daemon=True).start()

@@ -11,7 +11,12 @@ from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError, RunError
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.launching.processes import run_processes
-from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain, require_ros
+from bpmsr_ros.nodes.runtime.environment import (
+    check_middleware,
+    localhost_only,
+    own_domain,
+    require_ros,
+)
 from bpmsr_ros.report.text import outcome_text, run_warnings
 from bpmsr_ros.results.outcome import check_history
 
@@ -62,7 +67,7 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     plan.check()
     require_ros()
-    inputs.warn(scenario.cautions())
+    inputs.warn(scenario.cautions() + check_middleware(os.environ, not arguments.network))
 
     supervisor = plan.node("supervisor", bag=str(bag), patience=120.0 + len(scenario.names))
     wanted = os.environ.get("ROS_DOMAIN_ID", "0" if arguments.network else "")
@@ -71,7 +76,7 @@ def execute(arguments: argparse.Namespace) -> None:
             _log.warning("ROS_DOMAIN_ID %s is not free for this run", wanted)
         env = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
         if not arguments.network:
-            env |= localhost_only(env.get("ROS_DISTRO"))
+            env |= localhost_only(env)
         print(
             f"starting {len(fleet) + 1} processes on ROS_DOMAIN_ID={domain}, run {plan.run}",
             file=sys.stderr,

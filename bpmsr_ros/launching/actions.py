@@ -1,7 +1,7 @@
 """A plan's processes as launch actions, and what goes around them."""
 
+import atexit
 import os
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -11,19 +11,22 @@ from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch.actions import (
     ExecuteProcess,
     LogInfo,
-    RegisterEventHandler,
     SetEnvironmentVariable,
-    Shutdown,
 )
-from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from bpmsr_ros.errors import RunError
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan, Process
-from bpmsr_ros.nodes.runtime.environment import localhost_only, super_client
+from bpmsr_ros.launching.processes import labels
+from bpmsr_ros.launching.recording import record_command
+from bpmsr_ros.launching.watchdog import ends_the_run, must_last
+from bpmsr_ros.nodes.runtime.environment import check_middleware, localhost_only, super_client
 from bpmsr_ros.scenario.load import shipped_folder
+
+#: A recorder may need a while to finish a large bag.
+_PROCESS: dict[str, Any] = {"output": "screen", "sigterm_timeout": "20"}
 
 
 def is_installed(package: str) -> bool:
@@ -36,9 +39,12 @@ def is_installed(package: str) -> bool:
 
 def require(purpose: str, *packages: str) -> None:
     if missing := [package for package in packages if not is_installed(package)]:
-        distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
-        debs = " ".join(f"ros-{distro}-{package.replace('_', '-')}" for package in missing)
-        raise RunError(f"{purpose} needs {' and '.join(missing)}: sudo apt install {debs}")
+        raise RunError(f"{purpose} needs {' and '.join(missing)}: {_debs(missing)}")
+
+
+def _debs(packages: list[str]) -> str:
+    distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+    return "sudo apt install " + " ".join(f"ros-{distro}-{p.replace('_', '-')}" for p in packages)
 
 
 def literal(value: Any) -> ParameterValue:
@@ -46,78 +52,91 @@ def literal(value: Any) -> ParameterValue:
     return ParameterValue(value, value_type=None if isinstance(value, list) else type(value))
 
 
-def start(process: Process, **options: Any) -> Node:
-    first = process[0]
-    options |= {"package": "bpmsr_ros", "exec_name": first.label, "output": "screen"}
-    # The supervisor may need a while to finish a large bag.
-    options["sigterm_timeout"] = "20"
-    if len(process) > 1:
-        return Node(
-            executable="bpmsr_host", arguments=[spec.as_argument() for spec in process], **options
-        )
-    parameters = [{name: literal(value) for name, value in first.parameters.items()}]
-    return Node(
-        executable=first.executable,
-        namespace=first.namespace or None,
-        parameters=parameters,
-        **options,
-    )
+class Launch:
+    """With its ``own_clock``, a fleet in a namespace has that there too, apart from any other's."""
 
+    def __init__(self, arguments: Arguments, own_clock: bool) -> None:
+        self._arguments, self.prefix = arguments, arguments.namespace
+        self._remappings = [("/clock", f"{self.prefix}/clock")] if own_clock and self.prefix else []
+        self._folder: Path | None = None
 
-def supervise(plan: Plan, bag: Path | None) -> list[Any]:
-    """Return the supervisor, whose end is the launch's, and the recorder."""
-    if bag is None or not (is_installed("ros2bag") and is_installed("rosbag2_storage_mcap")):
-        spec = plan.node("supervisor", bag=str(bag or ""), summary=not plan.endless)
-        notes = [LogInfo(msg=f"recording to {bag}")] if bag else []
-        return [*notes, start([spec], on_exit=Shutdown(reason="the run is over"))]
-    robots = "|".join(map(re.escape, plan.scenario.names))
-    formation = plan.scenario.formation
-    wired = [f"^{topic}$" for topic in formation.wiring.topics("")] if formation else []
-    topics = "|".join([f"^(/({robots}))?/bpmsr/(?!markers).*", *wired])
-    command = [
-        "ros2",
-        "bag",
-        "record",
-        "--storage",
-        "mcap",
-        "--output",
-        str(bag),
-        "--regex",
-        topics,
-    ]
-    spec = plan.node("supervisor", external_recorder=True, summary=not plan.endless)
-    return [
-        ExecuteProcess(
-            cmd=command,
-            name="ros2_bag_record",
-            additional_env=super_client(),
-            output="screen",
-            sigterm_timeout="20",
-        ),
-        start([spec], on_exit=Shutdown(reason="the run is over")),
-    ]
+    def scratch_folder(self) -> Path:
+        """Return a folder for generated files, which is removed at the end."""
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="bpmsr_"))
+            # Not on shutdown, which never comes if some input turns out to be wrong.
+            atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+        return self._folder
 
+    def start(self, process: Process) -> list[Any]:
+        """Return the actions for a process whose end is a failure."""
+        node = self._node(process)
+        label = " of ".join(filter(None, [process[0].executable, process[0].namespace]))
+        label = labels(process) if process[1:] else label
+        return [must_last(lambda action: action is node, label), node]
 
-def whole_fleet(arguments: Arguments, plan: Plan, speed: float | None = None) -> list[Any]:
-    """Return everything for a fleet on this machine. Nothing starts if any input is wrong."""
-    plan.check()
-    actions: list[Any] = [LogInfo(msg=f"note: {caution}") for caution in plan.scenario.cautions()]
-    if arguments.flag("localhost"):
-        variables = localhost_only(os.environ.get("ROS_DISTRO"))
-        variables |= {"GZ_IP": "127.0.0.1", "IGN_IP": "127.0.0.1"}
+    def supervise(self, plan: Plan, bag: Path | None) -> list[Any]:
+        """Return the supervisor, whose end is the launch's, and the recorder."""
+        actions: list[Any] = []
+        if bag and (reason := self._why_not_ros2_bag()) is None:
+            command = record_command(plan, self.prefix, bag, self.scratch_folder())
+            recorder = ExecuteProcess(
+                cmd=command, name="ros2_bag_record", additional_env=super_client(), **_PROCESS
+            )
+            actions += [must_last(lambda action: action is recorder, "ros2 bag record"), recorder]
+            spec = plan.node("supervisor", external_recorder=True, summary=not plan.endless)
+        else:
+            actions += (
+                [LogInfo(msg=f"recording to {bag} with our own recorder, since {reason}")]
+                if bag
+                else []
+            )
+            spec = plan.node("supervisor", bag=str(bag or ""), summary=not plan.endless)
+        supervisor = self._node([spec])
+        return [*actions, *ends_the_run(supervisor, self._arguments.context), supervisor]
+
+    def whole_fleet(self, plan: Plan, speed: float | None = None) -> list[Any]:
+        """Return everything for a fleet on this machine. Nothing starts if any input is wrong."""
+        arguments = self._arguments
+        plan.check()
+        notes, variables = plan.scenario.cautions(), {}
+        if arguments.flag("localhost"):
+            variables = localhost_only(os.environ) | {"GZ_IP": "127.0.0.1", "IGN_IP": "127.0.0.1"}
+        notes += check_middleware(os.environ, arguments.flag("localhost"))
+        actions: list[Any] = [LogInfo(msg=f"note: {note}") for note in notes]
         actions += [SetEnvironmentVariable(name, value) for name, value in variables.items()]
-    rviz = arguments.flag("rviz")
-    if rviz:
-        require("rviz:=true", "rviz2")
-        view = ["-d", str(shipped_folder() / "fleet.rviz")]
-        clock = [{"use_sim_time": plan.sim_time}]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=view, parameters=clock))
-    fleet = plan.fleet(arguments.processes, rviz or arguments.flag("monitor"), speed)
-    return actions + supervise(plan, arguments.new_bag(plan.scenario.name)) + [*map(start, fleet)]
+        rviz = arguments.flag("rviz")
+        if rviz:
+            require("rviz:=true", "rviz2")
+            actions.append(
+                Node(
+                    package="rviz2",
+                    executable="rviz2",
+                    arguments=["-d", str(shipped_folder() / "fleet.rviz")],
+                    parameters=[{"use_sim_time": plan.sim_time}],
+                    remappings=[*self._remappings, ("/bpmsr/markers", "bpmsr/markers")],
+                )
+            )
+        fleet = plan.fleet(arguments.processes, rviz or arguments.flag("monitor"), speed)
+        actions += self.supervise(plan, arguments.new_bag(plan.scenario.name))
+        return actions + [action for process in fleet for action in self.start(process)]
 
+    def _node(self, process: Process) -> Node:
+        first = process[0]
+        options = _PROCESS | {"package": "bpmsr_ros", "exec_name": first.label}
+        options |= {"remappings": self._remappings or None}
+        if len(process) > 1:
+            words = [spec.as_argument() for spec in process]
+            return Node(executable="bpmsr_host", arguments=words, **options)
+        parameters = [{name: literal(value) for name, value in first.parameters.items()}]
+        namespace = first.namespace or None
+        return Node(
+            executable=first.executable, namespace=namespace, parameters=parameters, **options
+        )
 
-def scratch_folder() -> tuple[Path, Any]:
-    """Return a folder for generated files, and the action that removes it at the end."""
-    folder = Path(tempfile.mkdtemp(prefix="bpmsr_"))
-    remove = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-    return folder, RegisterEventHandler(remove)
+    def _why_not_ros2_bag(self) -> str | None:
+        if not is_installed("ros2bag"):
+            return "`ros2 bag` is not installed"
+        if not is_installed("rosbag2_storage_mcap"):
+            return f"`ros2 bag` lacks its MCAP plugin ({_debs(['rosbag2_storage_mcap'])})"
+        return "`ros2 bag record` knows no clock but /clock" if self._remappings else None

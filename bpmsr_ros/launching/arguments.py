@@ -48,7 +48,7 @@ FLEET_DEFAULTS = {
 
 class Arguments:
     def __init__(self, context: LaunchContext) -> None:
-        self._given = context.launch_configurations
+        self.context, self._given = context, context.launch_configurations
         # Commas serve too, since that is how most people write a list.
         words = [
             w for w in self._words("plugins") for w in ([w] if Path(w).is_file() else w.split(","))
@@ -77,6 +77,12 @@ class Arguments:
 
     def path(self, name: str) -> Path | None:
         return Path(self.text(name)).expanduser().absolute() if self.text(name) else None
+
+    @property
+    def namespace(self) -> str:
+        """The one that a launch file around ours has pushed, such as ``/fleet``, or nothing."""
+        pushed = self.text("ros_namespace").strip("/")
+        return f"/{pushed}" if pushed else ""
 
     @property
     def processes(self) -> int | None:

@@ -1,13 +1,13 @@
 """A whole fleet on this machine, and one robot of a physical fleet."""
 
+import os
 from typing import Any
 
-from launch.actions import Shutdown
-
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.launching.actions import start, supervise, whole_fleet
+from bpmsr_ros.launching.actions import Launch
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.nodes.runtime.environment import check_middleware
 from bpmsr_ros.nodes.runtime.spec import NEIGHBOR_MODES
 from bpmsr_ros.scenario.names import robot_name, suggestion
 
@@ -24,9 +24,8 @@ def fleet(arguments: Arguments) -> list[Any]:
         plugins=arguments.plugins,
     )
     own_world = moves and not arguments.flag("use_sim_time")
-    return whole_fleet(
-        arguments, plan, arguments.number("speed", 0.01, 1000) if own_world else None
-    )
+    speed = arguments.number("speed", 0.01, 1000) if own_world else None
+    return Launch(arguments, own_world).whole_fleet(plan, speed)
 
 
 def robot(arguments: Arguments) -> list[Any]:
@@ -55,9 +54,10 @@ def robot(arguments: Arguments) -> list[Any]:
     )
     plan.check_keys([name])
     bag = arguments.new_bag(f"{scenario.name}-{name}")
-    # Ending with a node lets the robot's service manager see that it must start us again.
-    actions = [
-        start([spec], on_exit=Shutdown(reason=f"{spec.executable} has ended"))
-        for spec in plan.robot(name, neighbors, arguments.flag("drive"))
-    ]
-    return actions + (supervise(plan, bag) if bag else [])
+    check_middleware(os.environ, localhost=False)
+    launch, specs = (
+        Launch(arguments, own_clock=False),
+        plan.robot(name, neighbors, arguments.flag("drive")),
+    )
+    actions = [action for spec in specs for action in launch.start([spec])]
+    return actions + (launch.supervise(plan, bag) if bag else [])

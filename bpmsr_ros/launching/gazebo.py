@@ -8,15 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import IncludeLaunchDescription, RegisterEventHandler
+from launch.actions import (
+    GroupAction,
+    IncludeLaunchDescription,
+    RegisterEventHandler,
+    SetEnvironmentVariable,
+)
 from launch.event_handlers import OnProcessStart, OnShutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.launching.actions import literal, require, scratch_folder, whole_fleet
+from bpmsr_ros.launching.actions import Launch, literal, require
 from bpmsr_ros.launching.arguments import Arguments
 from bpmsr_ros.launching.plan import Plan
+from bpmsr_ros.launching.watchdog import must_last
 from bpmsr_ros.launching.world import (
     RELEASES,
     adaptations,
@@ -26,6 +32,8 @@ from bpmsr_ros.launching.world import (
     world_sdf,
 )
 from bpmsr_ros.scenario.names import suggestion
+
+_PARTITIONS = ("GZ_PARTITION", "IGN_PARTITION")
 
 
 def gazebo(arguments: Arguments) -> list[Any]:
@@ -41,29 +49,44 @@ def gazebo(arguments: Arguments) -> list[Any]:
     plan = Plan(
         scenario, overrides, keys, endless=endless, sim_time=True, plugins=arguments.plugins
     )
-    fleet = whole_fleet(arguments, plan)
-    flags = "-r" if arguments.flag("gui") else "-r -s"
+    launch, gui = Launch(arguments, own_clock=True), arguments.flag("gui")
+    fleet = launch.whole_fleet(plan)
 
-    folder, cleanup = scratch_folder()
-    world, bridge = folder / "world.sdf", folder / "bridge.yaml"
+    world, table = (launch.scratch_folder() / name for name in ("world.sdf", "bridge.yaml"))
     world.write_text(world_sdf(scenario, RELEASES[release]))
-    bridge.write_text(bridge_yaml(scenario, RELEASES[release]))
+    table.write_text(bridge_yaml(scenario, RELEASES[release], launch.prefix))
     launcher = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
     # ros_gz_sim hands these to a shell.
-    options = {"gz_args": f"{flags} {shlex.quote(str(world))}", "on_exit_shutdown": "true"}
+    gz_args = f"{'-r' if gui else '-r -s'} {shlex.quote(str(world))}"
+    # The shell outlives Ctrl-C, and so ends with Gazebo's own status and not as if it had died.
+    options = {"gz_args": gz_args, "launch-prefix": "trap : INT;"}
+    simulator = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(str(launcher)), launch_arguments=options.items()
+    )
+    bridge = Node(
+        package="ros_gz_bridge",
+        executable="parameter_bridge",
+        parameters=[{"config_file": literal(str(table))}],
+        output="screen",
+    )
+    # Two Gazebos on one machine would otherwise share their topics.
+    apart = [
+        SetEnvironmentVariable(n, launch.prefix.replace("/", "_"))
+        for n in _PARTITIONS
+        if launch.prefix
+    ]
+
+    def is_gazebo(action: Any) -> bool:
+        return gz_args in (getattr(action, "process_details", None) or {}).get("cmd", ())
+
     return [
-        cleanup,
-        *_end_gazebo_too(options["gz_args"]),
+        *_end_gazebo_too(gz_args),
+        must_last(is_gazebo, "Gazebo", may_quit=gui),
+        must_last(lambda action: action is bridge, "ros_gz_bridge"),
         *fleet,
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(launcher)), launch_arguments=options.items()
-        ),
-        Node(
-            package="ros_gz_bridge",
-            executable="parameter_bridge",
-            parameters=[{"config_file": literal(str(bridge))}],
-            output="screen",
-        ),
+        *apart,
+        GroupAction([simulator]),
+        bridge,
     ]
 
 

@@ -5,14 +5,18 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.nodes.runtime.spec import NodeSpec
 from bpmsr_ros.protocol.messages import OPERATOR
 from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.recordings.sources import open_source
+from bpmsr_ros.scenario.load import dump_scenario, load_scenario
 from bpmsr_ros.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from bpmsr_ros.analysis.playback import Playback
 
 #: Discovery on loopback reaches 32 processes and silently misses the rest. This leaves room for
 #: the fleet's other nodes and for the user's tools.
@@ -34,8 +38,15 @@ class Plan:
     endless: bool = False
     sim_time: bool = False
     run: str = field(default_factory=lambda: secrets.token_hex(8))
-    recorded: str = ""  # a topic on which a bag's measurements are played
+    bag: Path | None = None  # of a fleet, whose graphs the manager gives again
     plugins: Sequence[str] = ()  # files or modules
+
+    @classmethod
+    def replaying(cls, playback: "Playback", folder: Path, **settings: Any) -> "Plan":
+        """Return the plan of a replay, whose scenario is written into ``folder`` for the nodes."""
+        path = folder / "replay.yaml"
+        path.write_text(dump_scenario(playback.scenario))
+        return cls(load_scenario(path), sim_time=True, bag=playback.bag, **settings)
 
     def node(self, executable: str, namespace: str = "", **own: Any) -> NodeSpec:
         parameters: dict[str, Any] = {
@@ -93,18 +104,19 @@ class Plan:
     def fleet(
         self, processes: int | None, monitor: bool, speed: float | None = None
     ) -> list[Process]:
-        """Return all but the supervisor. With a ``speed``, the built-in simulator is among them."""
-        extras = [] if speed is None else [[self.node("world", speed=speed)]]
+        """Return all but the supervisor. With a ``speed``, one of them gives the time."""
+        clock = "world" if self.scenario.formation else "player"
+        extras = [] if speed is None else [[self.node(clock, speed=speed)]]
         extras += [[self.node("monitor")]] if monitor else []
         return [
-            [self.node("topology_manager", recorded=self.recorded)],
+            [self.node("topology_manager", bag=str(self.bag or ""))],
             *extras,
             *self.robots(processes),
         ]
 
     def check(self) -> None:
         """Fail now, and once, on what the fleet's nodes would fail on."""
-        if not self.scenario.topology.live:
+        if not (self.scenario.topology.live or self.bag):
             open_source(self.scenario).graph(0)
         self.check_keys((*self.scenario.names, OPERATOR))
 

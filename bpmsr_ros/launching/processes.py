@@ -36,11 +36,19 @@ def run_processes(supervisor: Process, others: Sequence[Process], env: Mapping[s
                 if status == 0 and process is supervisor:
                     return True
                 if status is not None:
-                    how = f"by {signal.Signals(-status).name}" if status < 0 else f"status {status}"
-                    who = listing(dict.fromkeys(spec.label for spec in process), 30)
-                    raise RunError(f"{who} died (process {child.pid}, {how}); the run is stopped")
+                    who = labels(process)
+                    raise RunError(f"{who} {ending(child.pid, status)}; the run is stopped")
             time.sleep(0.1)
     return False
+
+
+def labels(process: Process) -> str:
+    return listing(dict.fromkeys(spec.label for spec in process), 30)
+
+
+def ending(pid: int, status: int) -> str:
+    how = f"by {signal.Signals(-status).name}" if status < 0 else f"status {status}"
+    return f"{'died' if status else 'has ended'} (process {pid}, {how})"
 
 
 def _start(process: Process, env: Mapping[str, str]) -> "subprocess.Popen[bytes]":

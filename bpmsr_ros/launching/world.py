@@ -89,17 +89,18 @@ def adaptations(scenario: Scenario) -> list[str]:
     return [f"formation.{word}" for word, is_needed in needed.items() if is_needed]
 
 
-def bridge_yaml(scenario: Scenario, release: Release) -> str:
+def bridge_yaml(scenario: Scenario, release: Release, prefix: str = "") -> str:
+    """``prefix`` is the fleet's namespace."""
     formation = (
         scenario.formation and change(scenario, parse_changes(adaptations(scenario))).formation
     )
     twist = "TwistStamped" if formation and formation.stamped else "Twist"
-    rows = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
+    rows = [(f"{prefix}/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock", "GZ_TO_ROS")]
     for name in scenario.names:
-        model, pose, command = f"/model/{name}", f"/{name}/odom", f"/{name}/cmd_vel"
+        model, pose, command = f"/model/{name}", f"{prefix}/{name}/odom", f"{prefix}/{name}/cmd_vel"
         if formation:
-            pose = formation.wiring.pose_topics(name, "")[0]
-            command = formation.wiring.command_topic(name, "")
+            pose = formation.wiring.pose_topics(name, prefix)[0]
+            command = formation.wiring.command_topic(name, prefix)
         rows += [
             (pose, f"{model}/odometry", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
             (command, f"{model}/cmd_vel", f"geometry_msgs/msg/{twist}", "Twist", "ROS_TO_GZ"),

@@ -46,11 +46,17 @@ class Doctor(SteadyNode):
         spoken = {prefix + wire.topic(k, n) for k in (Activation, State) for n in scenario.names}
         others = set(scenario.formation.wiring.topics(prefix) if scenario.formation else ())
         if isinstance(scenario.reference, LiveReference):
-            others.add(scenario.reference.topic)
+            others.update(scenario.reference.topics(prefix))
         inputs = scenario.topology.topics
+        ours = tuple(f"{prefix}/{name}/bpmsr/".replace("//", "/") for name in ("", *scenario.names))
+        statuses = [wire.topic(Status, name) for name in scenario.names]
         for topic, _ in self.get_topic_names_and_types():
-            if "/bpmsr/" in topic or topic in others or (inputs and inputs.match(topic)):
+            measures = inputs and (inputs.match(topic) or inputs.match(topic.removeprefix(prefix)))
+            if topic.startswith(ours) or topic in others or measures:
                 self._inspect(topic, topic in spoken)
+            else:
+                elsewhere = {topic.removesuffix(s) or "/" for s in statuses if topic.endswith(s)}
+                self._checkup.other_namespaces |= elsewhere
 
     def _inspect(self, topic: str, one_voice: bool) -> None:
         publishers = self.get_publishers_info_by_topic(topic)

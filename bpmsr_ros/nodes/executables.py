@@ -24,6 +24,7 @@ CLASSES = {
     "world": "World",
     "formation": "FormationNode",
     "monitor": "Monitor",
+    "player": "Player",
 }
 #: Given first, it makes the process end when its standard input does, as when its parent is killed.
 TIED = "--tied"
@@ -66,16 +67,21 @@ def host() -> int:
         logging.disable(logging.WARNING)
         threading.Thread(target=_end_with_parent, daemon=True).start()
 
+    pushed = [word.removeprefix("__ns:=") for word in words if word.startswith("__ns:=")]
+    prefix = pushed[0].rstrip("/") if pushed else ""
+
     def build(nodes: list[Any]) -> None:
         few = len(specs) <= _FEW
         for spec in specs:
             parameters = spec.parameters | (
                 {} if few else {"start_type_description_service": False}
             )
+            namespace = f"{prefix}/{spec.namespace}".rstrip("/") or "/"
             nodes.append(
                 _node(
                     spec.executable,
-                    namespace=spec.namespace,
+                    # A namespace that is pushed on the process would replace each node's own.
+                    cli_args=["--ros-args", "-r", f"__ns:={namespace}"],
                     parameter_overrides=as_overrides(parameters),
                     enable_rosout=few,
                     start_parameter_services=few,

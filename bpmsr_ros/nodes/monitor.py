@@ -62,7 +62,7 @@ class Monitor(RoundNode):
             message.status.append(
                 DiagnosticStatus(
                     level=bytes([found.level]),
-                    name=f"bpmsr: {name}",
+                    name=f"bpmsr: {f'{self.fleet_prefix()}/{name}'.lstrip('/')}",
                     message=found.message,
                     hardware_id=name,
                     values=[KeyValue(key=key, value=value) for key, value in found.values.items()],

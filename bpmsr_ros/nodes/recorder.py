@@ -11,11 +11,13 @@ from std_msgs.msg import String
 
 from bpmsr_ros.motion.frames import TF_TYPE
 from bpmsr_ros.nodes.runtime.channel import LATCHED, OFFER, REQUEST
+from bpmsr_ros.nodes.runtime.live_reference import plain_type
 from bpmsr_ros.nodes.runtime.poses import STATIC
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.nodes.runtime.typed import TypedTopics
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Driving, Measurements, Order, Start, Status
+from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.recordings.bags.writer import BagWriter
 from bpmsr_ros.scenario.formation import Formation
 from bpmsr_ros.scenario.pose_reader import PoseReader
@@ -42,6 +44,10 @@ class Recorder:
         for name in scenario.names:
             for robot_kind in wire.ROBOT_KINDS:
                 self._record(JointState, node.channel.topic(robot_kind, name), self._qos)
+        if isinstance(reference := scenario.reference, LiveReference):
+            kind = JointState if node.channel.keyring else plain_type(reference)
+            for topic in reference.topics(prefix):
+                self._record(kind, topic, REQUEST)
         if scenario.formation:
             self._record_driving(scenario.formation, prefix)
 

@@ -15,7 +15,7 @@ class ReferenceSender(RoundNode):
         super().__init__("bpmsr_reference", **options)
         self._latest = latest
         self.connect(OPERATOR)
-        self.channel.advertise(Reference, topic=topic)
+        self.channel.advertise(Reference, topic=self.fleet_prefix() + topic)
         self.keep_rounds()
 
     def begin_round(self, round_: int) -> None:

@@ -14,6 +14,7 @@ from bpmsr_ros.errors import RunError
 from bpmsr_ros.nodes.run_summary import RunSummary
 from bpmsr_ros.nodes.runtime.channel import LATCHED
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
+from bpmsr_ros.nodes.runtime.spec import OVER
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
@@ -114,6 +115,7 @@ class Supervisor(RoundNode):
         if self.finished and self._summary:
             for line in self._summary.lines():
                 self.get_logger().info(line)
+            print(OVER, file=sys.stderr, flush=True)
 
     def _on_status(self, status: Status) -> None:
         self._ready[status.sender] = status.ready and status.run == self.run

@@ -1,6 +1,7 @@
 """``topology_manager``: tells each robot whom it hears. It never carries consensus traffic."""
 
 import time
+from pathlib import Path
 from typing import Any
 
 from bpmsr_ros.nodes.live_topology import LiveTopology
@@ -25,17 +26,24 @@ class TopologyManager(RoundNode):
         only = self.setting("robot", "", "Serve this robot alone, signing with its key")
         self._only = only.name(scenario.places) if only else ""
         recorded = self.setting("recorded", "", "A replayed /bpmsr/measurements to take data from")
+        bag = self.setting(
+            "bag", "", "A fleet's bag, whose positions, ranges or links to give again"
+        )
         self._signer = self._only or OPERATOR
         self.connect(self._signer, self._only)
 
         self._live = None
         source: Source
-        if topology.live:
+        if bag:
+            from bpmsr_ros.analysis.playback import recorded_source
+
+            source = recorded_source(Path(bag.text("a bag")).expanduser(), scenario)
+        elif topology.live:
             self._live = LiveTopology(self, self._only, recorded.text() if recorded else "")
             source = Measured(self._live.snapshot, topology.radius)
         else:
             source = open_source(scenario)
-        self._planner = Planner(source, scenario.period, topology.margin if topology.live else None)
+        self._planner = Planner(source, scenario.period, topology.margin if self._live else None)
         self._watch = Watch(scenario.names, scenario.roles, self._only)
         served = [self._only] if self._only else scenario.names
         self._served = [scenario.places[name] for name in served]
@@ -43,7 +51,7 @@ class TopologyManager(RoundNode):
             self.channel.advertise(Neighbors, name)
         if not self._only:
             self.channel.advertise(Measurements)
-        self._has_data = not topology.live
+        self._has_data = not self._live
         self._gives_up = time.monotonic() + _DATA_PATIENCE
         self.keep_rounds(status_as=None if self._only else OPERATOR)
 

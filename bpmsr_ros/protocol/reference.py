@@ -79,6 +79,10 @@ class LiveReference:
     type: str
     initial: Vector | None
 
+    def topics(self, prefix: str) -> list[str]:
+        """Return where leaders listen: in their fleet's namespace, and on the topic as written."""
+        return list(dict.fromkeys([prefix + self.topic, self.topic]))
+
     def __call__(self, round_: int) -> Vector | None:
         return self.initial
 

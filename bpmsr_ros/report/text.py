@@ -293,7 +293,10 @@ def checkup_text(checkup: "Checkup") -> str:
     lines += [f"More than one node publishes {topic}." for topic in checkup.shared_topics]
     if abs(found["own_clock_offset"]) > checkup.scenario.period:
         lines.append(f"This machine's clock is {found['own_clock_offset']:+.3f} s off the fleet's.")
-    if len(found["missing"]) == len(rows):
+    if len(found["missing"]) == len(rows) and checkup.other_namespaces:
+        others = names(sorted(checkup.other_namespaces))
+        lines.append(f"No one was heard here, but such robots are under {others}; see --namespace.")
+    elif len(found["missing"]) == len(rows):
         lines.append("No one was heard. Is ROS_DOMAIN_ID the fleet's, and does discovery reach it?")
     elif found["shortest_period"] is None:
         lines.append("No follower received a state, so the shortest period cannot be told.")

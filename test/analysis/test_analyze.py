@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.analysis.playback import plan_playback
 from bpmsr_ros.recordings.sources import open_source
 from support.commands import assert_rows, robots, write_scenario
 from support.fleets import play, record, small
@@ -97,12 +96,3 @@ def test_a_bag_from_the_field_replays_what_its_leaders_sent(bpmsr):
     bpmsr("simulate", write_scenario(played.document.root), "--csv", "true.csv")
     bpmsr("replay", "bag", "--csv", "replay.csv")
     assert_rows("replay.csv", "true.csv")
-
-
-def test_playback_feeds_live_nodes_only_the_inputs(shared):
-    changes = {"topology.ranges": str(shared / "data/uwb8/bag")}
-    changes["topology.topics"] = "/uwb/tof/n_{a}/n_{b}/distance"
-    theirs = plan_playback(None, load_scenario(shared / "cases/uwb8.yaml", changes), {})
-    assert len(theirs.topics) == 28 and theirs.scenario.topology.live and not theirs.is_ours
-    ours = plan_playback(recorded("disk25", {"rounds": 3}), None, {"radius": 7})
-    assert (ours.topics, ours.scenario.topology.radius) == (["/bpmsr/measurements"], 7)

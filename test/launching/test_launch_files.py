@@ -3,16 +3,30 @@
 import contextlib
 import importlib.util
 import os
+import re
 import shutil
 import signal
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from bpmsr_ros import load_scenario
 from bpmsr_ros.nodes.runtime.environment import own_domain
-from support.commands import LIMIT, ROOT, call, processes_with, robots, wait_for, write_scenario
-from support.fleets import column, small
+from bpmsr_ros.recordings.bags.reader import open_bag
+from bpmsr_ros.recordings.sources import open_source
+from support.commands import (
+    BPMSR,
+    LIMIT,
+    ROOT,
+    call,
+    processes_with,
+    robots,
+    wait_for,
+    write_scenario,
+)
+from support.fleets import column, links_of, recorded_links, small
 from support.gazebo import ISOLATED, needs_fortress
 from support.plugins import plugin
 
@@ -59,7 +73,7 @@ def launched(*command):
             list(map(str, command)), stdout=file, stderr=file, start_new_session=True
         )
     try:
-        yield log
+        yield SimpleNamespace(read_text=log.read_text, process=process)
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGINT)
@@ -154,29 +168,195 @@ def test_plug_ins_reach_a_fleet_and_a_single_robot(launch, bpmsr):
         )
 
 
-def test_replay_feeds_live_nodes_from_the_player(launch, shared, bpmsr):
-    if not installed("rosbag2_transport"):
-        pytest.skip("needs ros2 bag play")
-    changes = f"set:=topology.ranges={shared}/data/uwb8/bag"
-    changes += "; topology.topics=/uwb/tof/n_{a}/n_{b}/distance"
-    words = [f"scenario:={shared}/cases/uwb8.yaml", changes, "record:=true", "out:=ours"]
-    assert "converged: robot_6, robot_8;" in call(*launch, "replay.launch.py", *words).out
+def test_replay_gives_live_nodes_the_recorded_graphs_to_the_last_round(launch, shared):
+    """This bag's Range messages are Humble's, which Jazzy cannot deserialise."""
+    scenario = shared / "cases/uwb8.yaml"
+    words = [f"scenario:={scenario}", f"bag:={shared}/data/uwb8/bag", "record:=true", "out:=ours"]
+    words += ["set:=topology.topics=/uwb/tof/n_{a}/n_{b}/distance", "processes:=2"]
+    result = call(*launch, "replay.launch.py", *words)
+    assert result.status == 0 and "converged: robot_6, robot_8;" in result.out, result.out
+    given = load_scenario(scenario)
+    source = open_source(given)
+    assert recorded_links("ours") == [links_of(source.graph(t)) for t in range(given.rounds)]
     again = call(*launch, "replay.launch.py", "bag:=ours", "set:=algorithm=certified").out
     assert "converged: robot_3, robot_4, robot_6, robot_8;" in again
+
+
+def test_a_formation_that_was_recorded_by_the_wall_clock_replays_by_its_rounds(launch):
+    walls = "obstacles=[{center: [1, 0], radius: 0.2}]; radius=3.3; rounds=30"
+    words = ["scenario:=formation", f"set:={walls}", "speed:=0.45", "processes:=2"]
+    with launched("ros2", "bag", "record", "--all", "--output", "wall", "--storage", "mcap") as log:
+        wait_for(lambda: "Recording" in log.read_text(), "the recorder")
+        assert call(*launch, "fleet.launch.py", *words).status == 0
+    words = ["bag:=wall", "record:=true", "out:=again", "processes:=2", "speed:=2"]
+    assert call(*launch, "replay.launch.py", *words).status == 0
+    graphs = recorded_links("wall")
+    assert recorded_links("again") == graphs and len(graphs) == 30 and graphs[0] != graphs[-1]
+
+
+TWO_FLEETS = """
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace
+from ament_index_python.packages import get_package_share_directory
+
+def generate_launch_description():
+    folder = get_package_share_directory("bpmsr_ros") + "/launch/"
+    return LaunchDescription([
+        GroupAction([
+            PushRosNamespace(space),
+            IncludeLaunchDescription(folder + file, launch_arguments=given.items()),
+        ])
+        for space, file, given in %r
+    ])
+"""
+
+
+def side_by_side(launch, *fleets):
+    Path("two.launch.py").write_text(TWO_FLEETS % (fleets,))
+    return [*launch[:2], launch[2].replace("launch bpmsr_ros", "launch"), "launch", "two.launch.py"]
+
+
+def test_fleets_in_namespaces_run_side_by_side_each_on_its_own_clock(launch, bpmsr):
+    def fleet(space, **given):
+        given |= {"record": "true", "out": space, "processes": "1"}
+        return space, "fleet.launch.py", given
+
+    command = side_by_side(
+        launch,
+        fleet("a", scenario=str(write_scenario(small()))),
+        fleet("b", scenario="formation", set="rounds=20", speed="0.5"),
+        fleet("c", scenario="formation", set="rounds=40"),
+    )
+    result = call(*command)
+    assert result.status == 0 and "died" not in result.out, result.out
+    assert bpmsr("analyze", "a", "--json").json["converged"] == robots(4, 5)
+    for space, rounds in (("b", 20), ("c", 40)):
+        found = bpmsr("analyze", space, "--json").json
+        assert found["rounds"] == rounds and max(found["formation_error"].values()) < 2
+
+
+def test_the_doctor_finds_a_namespace_and_its_clock(launch):
+    given = {"scenario": "formation", "endless": "true", "processes": "1", "speed": "0.5"}
+    doctor = [*BPMSR, "doctor", "formation", "--namespace", "a", "--sim-time", "--json"]
+    with launched(*side_by_side(launch, ("a", "fleet.launch.py", given))) as log:
+        wait_for(lambda: "are connected" in log.read_text(), "the fleet")
+        found = call(*doctor).json
+    assert (found["missing"], found["no_pose"]) == ([], {}) and abs(found["own_clock_offset"]) < 5
+
+
+def fail(command, victim, number=signal.SIGKILL, ready="are connected"):
+    """Signal the launch's process that has this name, and return the launch's one complaint."""
+    with launched(*command) as log:
+        wait_for(lambda: ready in log.read_text(), "the start")
+        started = rf"\[{victim}-\d+\]: process started with pid \[(\d+)\]"
+        pid = int(wait_for(lambda: re.search(started, log.read_text()), victim)[1])
+        # Gazebo is the child of a shell.
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        os.kill(int(children[0]) if victim == "ruby .*" else pid, number)
+        assert log.process.wait(LIMIT) == 1, log.read_text()
+    (line,) = [line for line in log.read_text().splitlines() if "[ERROR] [launch]" in line]
+    assert "Traceback" not in log.read_text()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("victim", "number", "phrase"),
+    [
+        ("robot_5", signal.SIGKILL, "bpmsr_node of robot_5 died"),
+        ("supervisor", signal.SIGTERM, "supervisor has ended"),
+        ("ros2_bag_record", signal.SIGKILL, "ros2 bag record died"),
+    ],
+)
+def test_a_process_that_ends_early_fails_the_launch(launch, victim, number, phrase):
+    if victim == "ros2_bag_record" and not installed("rosbag2_storage_mcap"):
+        pytest.skip("needs ros2 bag record")
+    words = [f"scenario:={write_scenario(small(rounds=9999))}", "record:=true", "out:=bag"]
+    assert phrase in fail([*launch, "fleet.launch.py", *words], victim, number)
+
+
+def test_so_does_a_replays_clock_and_a_physical_robots_node(launch):
+    replay = [*launch, "replay.launch.py", f"bag:={ROOT}/test/fixtures/v1/moving", "speed:=0.1"]
+    assert "player died" in fail([*replay, "processes:=1"], "player")
+    robot = [*launch, "robot.launch.py", "scenario:=field", "robot:=5", "unsigned:=true"]
+    for number in (signal.SIGKILL, signal.SIGTERM):
+        assert "bpmsr_node of robot_5" in fail(robot, "robot_5", number, "process started")
+
+
+def test_a_robots_parameters_load_back_and_its_recorder_asks_for_nothing_twice(launch, bpmsr):
+    if not installed("rosbag2_storage_mcap"):
+        pytest.skip("needs ros2 bag record")
+    path = write_scenario(small(reference={"topic": "/goal"}))
+    bpmsr("keygen", path, "--out", "keys")
+    words = [f"scenario:={path}", "robot:=1", "keys:=keys", "record:=true", "out:=bag"]
+    with (
+        launched(*launch, "robot.launch.py", *words) as log,
+        launched(*BPMSR, "reference", path, "--keys", "keys", "--value", 3),
+    ):
+        wait_for(lambda: "Subscribed to topic '/goal'" in log.read_text(), "the recorder")
+        asking = ["--no-daemon", "--spin-time", 3]
+        info = call("ros2", "topic", "info", "-v", *asking, "/robot_1/bpmsr/state").out
+        assert "Reliability: BEST_EFFORT" in info.partition("rosbag2_recorder")[2]
+        Path("dump.yaml").write_text(
+            call("ros2", "param", "dump", *asking, "/robot_1/bpmsr_node").out
+        )
+    with open_bag("bag") as bag:
+        assert bag.topics["/goal"].count and bag.topics["/bpmsr/scenario"].count
+
+    run = [*launch[:2], launch[2].replace("ros2 launch", "ros2 run"), "run", "bpmsr_node"]
+    with launched(*run, "--ros-args", "-r", "__ns:=/robot_1", "--params-file", "dump.yaml"):
+        again = call("ros2", "param", "dump", *asking, "/robot_1/bpmsr_node").out
+    assert again == Path("dump.yaml").read_text() and str(path) in again
+
+
+@pytest.fixture
+def gazebo(launch):
+    if not installed("ros_gz_sim"):
+        pytest.skip("needs ros_gz_sim and ros_gz_bridge")
+    return [
+        *ISOLATED,
+        *launch,
+        "gazebo.launch.py",
+        "gui:=false",
+        "gazebo:=fortress",
+        "processes:=2",
+    ]
+
+
+@needs_fortress
+@pytest.mark.parametrize(
+    ("victim", "phrase"), [("parameter_bridge", "ros_gz_bridge died"), ("ruby .*", "Gazebo died")]
+)
+def test_a_dead_bridge_or_gazebo_fails_the_launch(gazebo, victim, phrase):
+    assert phrase in fail([*gazebo, "endless:=true"], victim)
+
+
+@needs_fortress
+def test_ctrl_c_on_gazebo_is_no_death(gazebo):
+    with launched(*gazebo, "endless:=true", "record:=true", "out:=bag") as log:
+        wait_for(lambda: "are connected" in log.read_text(), "the fleet")
+    assert log.process.returncode == 0 and "died" not in log.read_text(), log.read_text()
+
+
+@needs_fortress
+def test_gazebo_serves_a_namespace(launch, gazebo, bpmsr):
+    given = {"gui": "false", "gazebo": "fortress", "processes": "1", "set": "rounds=30"}
+    given |= {"record": "true", "out": "bag"}
+    result = call(*ISOLATED, *side_by_side(launch, ("a", "gazebo.launch.py", given)))
+    assert result.status == 0, result.out
+    assert max(bpmsr("analyze", "bag", "--json").json["formation_error"].values()) < 2
 
 
 @needs_fortress
 @pytest.mark.parametrize("is_deep", [False, True])
 def test_gazebo_drives_the_formation_and_does_not_outlive_the_launch(
-    is_deep, launch, bpmsr, tmp_path
+    is_deep, gazebo, bpmsr, tmp_path
 ):
-    if not installed("ros_gz_sim"):
-        pytest.skip("needs ros_gz_sim and ros_gz_bridge")
-    words = ["gui:=false", "gazebo:=fortress", "record:=true", "out:=bag", "processes:=2"]
-    words += [f"scenario:={write_scenario(column())}"] * is_deep
-    result = call(
-        *ISOLATED, *launch, "gazebo.launch.py", *words, env=os.environ | {"TMPDIR": str(tmp_path)}
-    )
+    words = ["record:=true", "out:=bag"] + [f"scenario:={write_scenario(column())}"] * is_deep
+    result = call(*gazebo, *words, env=os.environ | {"TMPDIR": str(tmp_path)})
+    assert result.status == 0 and "died" not in result.out, result.out
     found = bpmsr("analyze", "bag", "--json").json
     assert max(found["formation_error"].values()) < 0.2 and found["min_clearance"] > 0, result.out
     wait_for(lambda: not processes_with(f"{tmp_path}/bpmsr_"), "Gazebo to end")
+    with open_bag("bag") as bag:
+        assert max(time for _, time, _ in bag.messages(["/bpmsr/measurements"])) < 1e12

@@ -1,11 +1,13 @@
 """Random scenarios, and real state machines on an in-memory network."""
 
 import random
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
+from bpmsr_ros.analysis.bag import analyze
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.adversary import Adversary
 from bpmsr_ros.protocol.messages import (
@@ -234,3 +236,13 @@ def record(path, scenario, log, keys=None, delete=0.0, seed=0, describe=True):
             data = bytes(store.serialize_cdr(msg, wire.MESSAGE_TYPE))
             writer.write(wire.topic(type(message), robot), wire.MESSAGE_TYPE, time * 1000, data)
     return path
+
+
+def links_of(graph):
+    return set(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
+
+
+def recorded_links(bag):
+    """Return the links of each round in a bag."""
+    history = analyze(Path(bag)).history
+    return [links_of(history.graph(round_)) for round_ in history.rounds]

@@ -99,7 +99,8 @@ class ScenarioNode(SteadyNode):
         return robot.name(self.scenario.places)
 
     def _words(self, name: str, description: str) -> tuple[str, ...]:
-        given = self.setting(name, None, description)
+        # Not None, which `ros2 param dump` would write as a word.
+        given = self.setting(name, "", description)
         words = given.elements(f"a list of {description}") if given else []
         return tuple(word.text() for word in words)
 

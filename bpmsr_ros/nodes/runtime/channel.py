@@ -37,7 +37,7 @@ class Channel:
         self.keyring = keyring
         #: If set, messages that are addressed to anyone else are passed over unchecked.
         self.addressee = ""
-        self._node, self._prefix, self._on_drop = node, prefix, on_drop
+        self._node, self.prefix, self._on_drop = node, prefix, on_drop
         self._publishers: dict[tuple[type, str], Any] = {}
         self._subscriptions: dict[tuple[type, str], Any] = {}
         #: The subscriptions on which nothing has come yet.
@@ -45,7 +45,7 @@ class Channel:
         self._out = JointState()
 
     def topic(self, kind: type, robot: str = "") -> str:
-        return self._prefix + wire.topic(kind, robot)
+        return self.prefix + wire.topic(kind, robot)
 
     def advertise(self, kind: type, robot: str = "", topic: str = "") -> None:
         qos, topic = LATCHED if kind is Start else OFFER, topic or self.topic(kind, robot)

@@ -5,9 +5,16 @@ import importlib.util
 import os
 import random
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bpmsr_ros.errors import RunError
+
+#: On loopback, Cyclone DDS admits ten processes on Humble and 33 later. A domain has ports for 120.
+_ROOM = (
+    "<CycloneDDS><Domain><Discovery><MaxAutoParticipantIndex>100</MaxAutoParticipantIndex>"
+    "</Discovery></Domain></CycloneDDS>"
+)
+_ZENOH_PORT = 7447
 
 
 def require_ros() -> None:
@@ -19,11 +26,43 @@ def require_ros() -> None:
         )
 
 
-def localhost_only(distro: str | None) -> dict[str, str]:
-    """Return the variable that keeps this distribution's discovery on loopback."""
-    if distro == "humble":
-        return {"ROS_LOCALHOST_ONLY": "1"}
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+def localhost_only(env: Mapping[str, str]) -> dict[str, str]:
+    """Return the variables that keep discovery on loopback, for processes with this environment."""
+    variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+    if env.get("ROS_DISTRO") == "humble":
+        variables = {"ROS_LOCALHOST_ONLY": "1"}
+    if env.get("RMW_IMPLEMENTATION") == "rmw_cyclonedds_cpp":
+        # Cyclone reads a list of configurations, so the user's own still counts.
+        own = env.get("CYCLONEDDS_URI", "")
+        variables["CYCLONEDDS_URI"] = own if _ROOM in own else f"{own},{_ROOM}".lstrip(",")
+    return variables
+
+
+def check_middleware(env: Mapping[str, str], localhost: bool, port: int = _ZENOH_PORT) -> list[str]:
+    """Refuse a middleware under which no node would find another, and return what to know of it."""
+    if env.get("RMW_IMPLEMENTATION") != "rmw_zenoh_cpp":
+        return []
+    # With a configuration of the user's own, the router may be anywhere, or not be needed.
+    if not (
+        env.get("ZENOH_SESSION_CONFIG_URI") or env.get("ZENOH_CONFIG_OVERRIDE") or _is_taken(port)
+    ):
+        raise RunError(
+            "rmw_zenoh needs a router, and none runs on this machine: start "
+            "`ros2 run rmw_zenoh_cpp rmw_zenohd`, or set RMW_IMPLEMENTATION=rmw_fastrtps_cpp"
+        )
+    leaks = "rmw_zenoh ignores the localhost setting: the fleet reaches whatever its router does"
+    return [leaks] if localhost else []
+
+
+def _is_taken(port: int) -> bool:
+    with socket.socket() as probe:
+        # A connection that has just closed does not count.
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return True
+    return False
 
 
 def super_client() -> dict[str, str]:

@@ -5,10 +5,14 @@ import faulthandler
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bpmsr_ros.nodes.runtime.environment import require_ros
+
+#: Seconds in which a publisher on this network is found.
+_DISCOVERY = 4.0
 
 
 def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
@@ -35,6 +39,22 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
         finally:
             for node in nodes:
                 cleanup.callback(node.stop)
+
+
+def beside(namespace: str, sim_time: bool = False) -> dict[str, Any]:
+    """Return the options of a node that joins the fleet in a namespace, and goes by its clock."""
+    import rclpy
+
+    options: dict[str, Any] = {"namespace": namespace}
+    if namespace and sim_time:
+        # A fleet with a simulator of its own has a clock of its own.
+        probe, clock = rclpy.create_node("bpmsr_probe"), f"{namespace}/clock"
+        ends = time.monotonic() + _DISCOVERY
+        while not (found := probe.count_publishers(clock)) and time.monotonic() < ends:
+            time.sleep(0.05)
+        probe.destroy_node()
+        options["cli_args"] = ["--ros-args", "-r", f"/clock:={clock}"] if found else []
+    return options
 
 
 def as_overrides(parameters: Mapping[str, Any]) -> list[Any]:

@@ -18,6 +18,11 @@ from bpmsr_ros.protocol.robot import is_valid
 _FRESH = 2.0
 
 
+def plain_type(reference: LiveReference) -> Any:
+    """Return the message class of a reference that is not signed."""
+    return getattr(std_msgs, reference.type, None) or getattr(geometry_msgs, reference.type)
+
+
 class ReferenceInput:
     """The latest valid value, as a function of the round. With keys, only a signed one counts."""
 
@@ -31,13 +36,11 @@ class ReferenceInput:
         self._came: float | None = None
         self._size = node.scenario.settings.dimension
         self._turns = bool(node.scenario.formation and node.scenario.formation.turns)
-        if node.channel.keyring:
-            node.channel.listen(
-                Reference, "", OPERATOR, self._on_signed, reference.topic, awaited=False
-            )
-        else:
-            kind = getattr(std_msgs, reference.type, None) or getattr(geometry_msgs, reference.type)
-            node.create_subscription(kind, reference.topic, self._on_plain, REQUEST)
+        for topic in reference.topics(node.channel.prefix):
+            if node.channel.keyring:
+                node.channel.listen(Reference, "", OPERATOR, self._on_signed, topic, awaited=False)
+            else:
+                node.create_subscription(plain_type(reference), topic, self._on_plain, REQUEST)
 
     def __call__(self, round_: int) -> Vector | None:
         return self._value or self.initial

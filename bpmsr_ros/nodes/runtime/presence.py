@@ -51,8 +51,10 @@ class Presence:
             for name in scenario.names
             if came.get(name, -math.inf) < oldest
         }
-        live = reference.topic if isinstance(reference, LiveReference) else None
-        return Inputs(missing, live is None or self._node.count_publishers(live) > 0)
+        if not isinstance(reference, LiveReference):
+            return Inputs(missing)
+        topics = reference.topics(self._node.fleet_prefix())
+        return Inputs(missing, any(map(self._node.count_publishers, topics)))
 
     def _on_measurement(self, who: tuple[str, ...], message: Any) -> None:
         if hasattr(message, "range") or position_of(message):

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 NEIGHBOR_MODES = ("manager", "own", "heard")
+#: What the supervisor prints once the last round is over.
+OVER = "the run is over"
 
 
 @dataclass(frozen=True)
