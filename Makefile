@@ -7,22 +7,43 @@ VENV := .venv-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
 # The distribution's messages are built against its NumPy, so that must stay.
 KEEP := $(shell $(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)" 2>/dev/null)
+TESTING := dask,test,lint
+else ifdef JAZZY
+VENV := .venv-jazzy-wheels
+ROS := [jazzy]
+TESTING := jazzy,test
 else
 VENV := .venv
-ROS := ros,
+ROS := [ros]
+TESTING := ros,dask,test,lint
 endif
 
 BIN := $(VENV)/bin
 # The ROS wheels set this for their own environment. Inherited, it hides the libraries of ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint benchmarks
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p no:cacheprovider
+# These mostly wait for real nodes, so the rest can use the processor meanwhile.
+LIVE := test/cli/test_run.py test/faults test/launching test/nodes
+
+.PHONY: demo test test-jazzy lint benchmarks
 
 demo: $(VENV)/.demo
 	$(BIN)/bpmsr run paper_comparison
 
 test: $(VENV)/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q $(ARGS)
+ifdef ARGS
+	$(PYTEST) $(ARGS)
+else
+	nice -n 19 $(PYTEST) $(addprefix --ignore ,$(LIVE)) >$(VENV)/offline.log 2>&1 & \
+		trap 'kill $$!' INT TERM; $(PYTEST) $(LIVE); live=$$?; \
+		wait $$!; offline=$$?; cat $(VENV)/offline.log; exit $$((live || offline))
+endif
+
+# The nodes and the demo on Jazzy's wheels, which need Python 3.12.
+test-jazzy: PYTHON312 ?= python3.12
+test-jazzy:
+	$(MAKE) JAZZY=1 PYTHON=$(PYTHON312) test demo ARGS=test/nodes
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -38,9 +59,9 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install -q --upgrade pip
 
 $(VENV)/.demo: setup.py | $(BIN)/pip
-	$(BIN)/python -m pip install -q -e ".$(if $(ROS),[ros])" $(KEEP)
+	$(BIN)/python -m pip install -q -e ".$(ROS)" $(KEEP)
 	touch $@
 
 $(VENV)/.test: setup.py | $(BIN)/pip
-	$(BIN)/python -m pip install -q -e ".[$(ROS)dask,test,lint]" $(KEEP)
+	$(BIN)/python -m pip install -q -e ".[$(TESTING)]" $(KEEP)
 	touch $@ $(VENV)/.demo
