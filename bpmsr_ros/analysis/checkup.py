@@ -42,6 +42,9 @@ class Checkup:
             name: halt_of(self.scenario, self.driving.get(name), self._ailments(name))
             for name in self.scenario.names
         }
+        # Where none is heard, the fleet may be driven by other means.
+        if self.driving:
+            found |= {n: Halt("absent") for n in self.heard.keys() - self.driving.keys()}
         return {name: halt for name, halt in found.items() if halt}
 
     def summary(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from bpmsr_ros.analysis.ailments import REMEDIES, Inputs, ailments, halt_of
+from bpmsr_ros.motion.halts import Halt
 from bpmsr_ros.protocol.messages import Driving, Neighbors, RoundResult, Status
 from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.scenario.model import Scenario
@@ -66,7 +67,11 @@ class Health:
         status = self._current(self._statuses.get(name), round_)
         # A leader without a reference runs, and yet has nothing to report.
         ill = ailments(self._scenario, name, status, inputs) if status or latest else {}
-        if halt := halt_of(self._scenario, self._current(self._driving.get(name), round_), ill):
+        driving = self._current(self._driving.get(name), round_)
+        halt = halt_of(self._scenario, driving, ill)
+        if self._driving and status and round_ >= 0 and not driving:
+            halt = Halt("absent")
+        if halt:
             level = WARN if halt.reason in _EXPECTED else ERROR
             if level == ERROR or not ill:
                 return Diagnosis(level, f"halted: {halt}", values | {"remedy": halt.remedy})

@@ -92,7 +92,10 @@ class History:
                     missed[round_ - first] += absent
                     lost += absent
             missed_by[name], dropped[name] = lost, refused
-        skipped = int((~self._accounted[:, normal & self._accounted.any(axis=0)]).sum())
+        accounted = self._accounted[:, normal & self._accounted.any(axis=0)]
+        # Without a supervisor, each robot starts when it does.
+        running = traffic.supervised | np.logical_or.accumulate(accounted)
+        skipped = int((running & ~accounted).sum())
         return Delivery(np.array(due), np.array(missed), missed_by, skipped, dropped)
 
     def _rounds(self) -> range:

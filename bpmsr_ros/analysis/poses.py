@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
+from bpmsr_ros.motion.halts import POSE_FAULTS
 from bpmsr_ros.motion.kinematics import compose
 from bpmsr_ros.motion.origins import is_pose
 from bpmsr_ros.protocol import wire
@@ -33,6 +34,8 @@ class RecordedPoses:
             if told and told.count:
                 self._origins[scenario.places[name]] = np.nan
         self._readings = np.full_like(formation.start, np.nan)
+        #: Where those stand that do not trust their readings.
+        self._halted: dict[int, tuple[float, ...]] = {}
 
     def take(self, topic: str, message: Any) -> None:
         for name, reading in self._reader.read(topic, message):
@@ -41,13 +44,20 @@ class RecordedPoses:
                 self._readings[self._places[name]] = pose
 
     def hear(self, driving: Driving) -> None:
-        local = self.topics and self._formation.local_odometry and driving.sender in self._places
-        if local and is_pose(driving.origin, self._origins.shape[1]):
-            self._origins[self._places[driving.sender]] = driving.origin
+        if not self.topics or (place := self._places.get(driving.sender)) is None:
+            return
+        size = len(self._origins[place])
+        if self._formation.local_odometry and is_pose(driving.origin, size):
+            self._origins[place] = driving.origin
+        self._halted.pop(place, None)
+        if driving.halt in POSE_FAULTS and is_pose(driving.pose, size):
+            self._halted[place] = driving.pose
 
     def end_round(self, round_: int) -> None:
         if self.topics and round_ not in self._rounds:
-            self._rounds[round_] = compose(self._origins, self._readings)
+            poses = self._rounds[round_] = compose(self._origins, self._readings)
+            for place, pose in self._halted.items():
+                poses[place] = pose
 
     def by_round(self) -> dict[int, Floats]:
         return {t: poses for t, poses in self._rounds.items() if not np.isnan(poses).all()}

@@ -7,7 +7,7 @@ from bpmsr_ros.cli import orders
 
 def configure(parser: argparse.ArgumentParser) -> None:
     orders.configure(parser)
-    meaning = "also accept a pose that has jumped, was frozen or went astray"
+    meaning = "also accept a pose that has jumped or went astray"
     parser.add_argument("--trust-pose", action="store_true", help=meaning)
 
 

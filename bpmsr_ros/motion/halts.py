@@ -16,7 +16,7 @@ REASONS = {
     ),
     "frozen": (
         "its pose stays frozen while it is driven",
-        f"See to its localisation, its motors and formation.cmd_vel_topic; then, {_TRUST}",
+        "See to its localisation and its motors, and then send `bpmsr resume`",
     ),
     "astray": (
         "it moves another way than it is driven",
@@ -48,10 +48,20 @@ REASONS = {
         "it has yet to hear where {} started",
         "Wait a few seconds, and then see whether that robot is halted",
     ),
-    "estimate": ("stale estimate", "Start its bpmsr_node, and see that it activates"),
+    "estimate": (
+        "stale estimate",
+        "See that its bpmsr_node runs, and has a reference or activates; ask `bpmsr doctor`",
+    ),
     "neighbors": ("stale neighbors", "Start the topology manager"),
+    "unheard": (
+        "nothing listens to its commands",
+        "Start its base or its planner, and compare that one's topic and type with the scenario's",
+    ),
+    "absent": ("its formation node is not heard", "Start that node, with the robot's key"),
     "fence": ("its goal is outside the fence", "Move the reference, or widen formation.fence"),
 }
+#: The reasons with which a robot says that its own readings are not to be believed.
+POSE_FAULTS = ("invalid", "jump", "astray", "unplaced")
 #: The reasons whose checks a scenario may skip.
 CHECKS = ("jump", "frozen", "astray", "frames", "unseen", "overlap")
 

@@ -2,19 +2,26 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.halts import Halt
+from bpmsr_ros.motion.halts import POSE_FAULTS, Halt
 from bpmsr_ros.motion.kinematics import Drive, compose, linear
 from bpmsr_ros.motion.neighbors import closest_pair
-from bpmsr_ros.motion.origins import PATIENCE, Numbers, Origins, is_pose, origin_at, own_origin
+from bpmsr_ros.motion.origins import (
+    PATIENCE,
+    Numbers,
+    Origins,
+    has_left,
+    is_pose,
+    origin_at,
+    own_origin,
+)
 from bpmsr_ros.motion.readings import Reading
 from bpmsr_ros.motion.tracks import OwnTrack, Track
 
-#: Seconds that a base may take to get going.
-_SLUGGISH = 0.5
 #: Seconds that a base may have driven on since its earlier node last told its pose.
 _UNTOLD = 2.0
 
@@ -35,6 +42,15 @@ class Post:
     skipped: Collection[str]  # of halts.CHECKS
 
 
+class Word(NamedTuple):
+    """What another robot's node says. Whatever it leaves out is empty."""
+
+    halt: str
+    origin: Numbers
+    pose: Numbers
+    memory: tuple[Numbers, Numbers] | None  # the origin and the pose that it has of the listener
+
+
 class Lookout:
     """``now`` is the fleet's time, and ``steady`` that of the wall, by which discovery goes."""
 
@@ -49,7 +65,11 @@ class Lookout:
         self._first: tuple[Floats, float] | None = None
         self._latest: Floats | None = None
         self._unplaced = False
-        self._come: set[int] = set()
+        #: Whether another robot has left its start, and those that have yet to find their origin.
+        self._under_way, self._asking = False, set[int]()
+        #: When each robot's last valid reading came, and those that do not trust their own.
+        self._come: dict[int, float] = {}
+        self._doubters: set[int] = set()
         self.frames: dict[int, str] = {}
         self.begin()
 
@@ -64,7 +84,7 @@ class Lookout:
     def see(self, place: int, reading: Reading, now: float, steady: float) -> None:
         post, pose = self.post, reading.pose(self.size > 3)
         if np.isfinite(pose).all():
-            self._come.add(place)
+            self._come[place] = now
             frame = self.frames.get(place)
             if reading.frame and frame != reading.frame:
                 self.frames[place] = reading.frame
@@ -75,21 +95,49 @@ class Lookout:
             if located is None:
                 return
             pose = located
+        if place in self._doubters:
+            return
         track = self._tracks.get(place) or self._start_track(place)
-        if track.see(pose, reading.stamp, now):
-            self.poses[place] = pose
+        track.see(pose, reading.stamp, now)
+        if track.pose is not None:
+            self.poses[place] = track.pose
 
-    def hear(self, place: int, origin: Numbers, memory: tuple[Numbers, Numbers] | None) -> None:
-        """Take another robot's origin, and the origin and the pose that it last heard from us."""
-        if self._origins.tell(place, origin):
+    def hear(self, place: int, word: Word) -> None:
+        """Take what another robot's node says of itself, and remembers of this robot."""
+        if word.halt in POSE_FAULTS:
+            # It stands still, wherever its readings now put it.
+            self._doubters.add(place)
+            if is_pose(word.pose, self.size):
+                self.poses[place] = word.pose
+        elif place in self._doubters:
+            self._doubters.remove(place)
             self._start_track(place)
-        if memory and all(is_pose(numbers, self.size) for numbers in memory):
-            self._memories[place] = memory
+        if not self.post.local:
+            return
+        if self._origins.tell(place, word.origin):
+            self._start_track(place)
+        is_placed = is_pose(word.origin, self.size) and is_pose(word.pose, self.size)
+        (self._asking.discard if is_placed else self._asking.add)(place)
+        is_away = is_placed and has_left(self.post.starts[place], word.pose)
+        self._under_way |= is_away or word.halt == "unplaced"
+        if word.memory and all(is_pose(numbers, self.size) for numbers in word.memory):
+            self._memories[place] = word.memory
+
+    def memories(self) -> dict[int, tuple[Numbers, Numbers]]:
+        """Return the origin and the last pose of its neighbours, and of robots that lack theirs."""
+        places = {*self.post.neighbors, *self._asking} if self.origin is not None else ()
+        known = {place: (self._origins.of(place), self.poses[place]) for place in sorted(places)}
+        return {
+            place: (tuple(origin), tuple(pose))
+            for place, (origin, pose) in known.items()
+            if origin is not None and np.isfinite(pose).all()
+        }
 
     def forget(self, place: int) -> None:
         self.poses[place] = np.nan
         self._tracks.pop(place, None)
         self.frames.pop(place, None)
+        self._doubters.discard(place)
 
     def lost(self, now: float) -> list[int]:
         """Return the robots that were seen once, and have no plausible pose now."""
@@ -117,33 +165,40 @@ class Lookout:
         placing = self._first is not None and self.origin is None
         if not (placing or 0 <= now - own.time <= post.timeout):
             return Halt("odometry")
-        if self._checks("frozen") and own.urged > post.timeout + _SLUGGISH:
+        if self._checks("frozen") and own.is_frozen(post.timeout):
             return Halt("frozen")
         if self._checks("astray") and own.is_astray:
             return Halt("astray")
         if self._checks("frames") and not post.local:
             frame = post.world_frame or self.frames.get(post.place)
-            for place, other in self.frames.items():
-                if frame and other != frame:
+            for place in [p for p, other in self.frames.items() if frame and other != frame]:
+                if self._is_heard(place, now):
                     return Halt("frames", names[place])
+                # It has fallen silent, and what it said places it nowhere.
+                self.forget(place)
+                del self._come[place]
         if self._unplaced:
             return Halt("unplaced")
-        if self._checks("unseen") and (unseen := set(post.neighbors) - self._come):
+        if self._checks("unseen") and (unseen := set(post.neighbors) - self._come.keys()):
             return Halt("unseen", names[min(unseen)])
         if placing:
             return Halt("origins", names[min(self._awaited(steady), default=post.place)])
-        return None if self.has_driven else self._doubt_at_the_start()
+        return None if self.has_driven else self._doubt_at_the_start(now)
 
-    def _doubt_at_the_start(self) -> Halt | None:
+    def _doubt_at_the_start(self, now: float) -> Halt | None:
         post = self.post
         for place in post.neighbors if self._checks("unseen") else ():
             if np.isnan(self.poses[place, 0]):
                 return Halt("origins" if post.local else "unseen", post.names[place])
         # Any two: if their odometry starts at zero, so does that of a robot which has moved since.
-        a, b, apart = closest_pair(linear(self.poses))
+        heard = [[self._is_heard(place, now)] for place in range(len(self.poses))]
+        a, b, apart = closest_pair(np.where(heard, linear(self.poses), np.nan))
         if self._checks("overlap") and apart < 2 * post.drive.radius - 1e-6:
             return Halt("overlap", post.names[b if a == post.place else a])
         return None
+
+    def _is_heard(self, place: int, now: float) -> bool:
+        return abs(now - self._come.get(place, -np.inf)) <= self.post.timeout
 
     def _checks(self, reason: str) -> bool:
         return reason not in self.post.skipped
@@ -162,13 +217,17 @@ class Lookout:
         self._first, self._latest = self._first or (reading, steady), reading
         if self.origin is None and not self._awaited(steady):
             reach = _UNTOLD * post.drive.max_speed + post.drive.radius
-            evidence = self._first[0], self._memories, post.liars, reach
-            self.origin = own_origin(post.starts[place], *evidence)
+            evidence = self._first[0], self._memories.values(), post.liars, reach
+            # In a fleet that is under way, that no one remembers it does not put it on its start.
+            if self._memories or not self._under_way:
+                self.origin = own_origin(post.starts[place], *evidence)
             self._unplaced = self.origin is None
         return None if self.origin is None else compose(self.origin, reading)
 
     def _awaited(self, steady: float) -> list[int]:
         """Return the neighbours that may yet tell of an earlier node of this robot."""
-        if self._first and steady - self._first[1] > PATIENCE and not self._checks("unseen"):
-            return []
-        return [p for p in self.post.neighbors if not self._origins.has_spoken(p, steady)]
+        # The others first have to hear that it asks.
+        if self._first is None or steady - self._first[1] <= PATIENCE:
+            return list(self.post.neighbors)
+        silent = [p for p in self.post.neighbors if not self._origins.has_spoken(p, steady)]
+        return silent if self._checks("unseen") else []

@@ -5,18 +5,18 @@ tells the others the origin that follows from it. They tell it back if the node 
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.kinematics import compose, linear, rotate
+from bpmsr_ros.motion.kinematics import compose, linear, rotate, wrapped
 from bpmsr_ros.motion.neighbors import lengths
 
 #: Seconds of readings without a word from the robot's node, after which it is taken to have none.
 PATIENCE = 2.5
-#: Metres within which a robot has not left its start.
-_AT_START = 0.1
+#: Metres within which a robot has not left its start, and as which a radian counts.
+_AT_START, _TURN = 0.1, 0.5
 
 Numbers = tuple[float, ...]
 
@@ -53,6 +53,11 @@ class Origins:
         """Tell whether the robot's node has been heard, or has had its time."""
         return place in self._told or now - self._first.get(place, (0, now))[1] > PATIENCE
 
+    def of(self, place: int) -> Floats | None:
+        """Return the origin that a robot has told, or else that of the first reading seen here."""
+        told = self._told.get(place)
+        return self._first[place][0] if told is None and place in self._first else told
+
     def locate(self, place: int, reading: Floats, now: float) -> Floats | None:
         """Return a valid reading as a pose in the world, or None while its origin is unknown."""
         if place in self._told:
@@ -63,29 +68,35 @@ class Origins:
         return compose(self._first[place][0], reading) if self.has_spoken(place, now) else None
 
 
+def has_left(start: Floats, pose: Numbers) -> bool:
+    return _apart(start, np.array(pose)) > _AT_START
+
+
 def own_origin(
     start: Floats,
     reading: Floats,
-    memories: Mapping[int, tuple[Numbers, Numbers]],
+    memories: Collection[tuple[Numbers, Numbers]],
     liars: int,
     reach: float,
 ) -> Floats | None:
     """Return the origin of a node's first ``reading``, or None if there is no telling.
 
-    ``memories`` are the origin and the last pose that each other robot has from this robot's
-    earlier node. If it had left its start, the old origin holds, provided that F+1 vouch for it
-    and that the odometry has run on: it must put the robot within ``reach`` of where it was.
+    ``memories`` are the origin and the last pose that each other robot has of this one. If it had
+    left its start, the old origin holds, provided that F+1 vouch for it and that the odometry has
+    run on: it must put the robot within ``reach`` of where it was.
     """
-    away = [
-        (origin, pose)
-        for origin, pose in memories.values()
-        if lengths(linear(np.array(pose) - start)) > _AT_START
-    ]
+    away = [(origin, pose) for origin, pose in memories if has_left(start, pose)]
     if not away:
         return origin_at(start, reading)
-    fitting = Counter(
-        origin
-        for origin, pose in away
-        if lengths(linear(compose(np.array(origin), reading) - pose)) <= reach
-    )
+
+    def fits(origin: Floats, pose: Floats) -> bool:
+        here = compose(origin, reading)
+        # Odometry that was reset reads zero again, or what it read at the start.
+        return _apart(here, pose) <= min(reach, _apart(here, origin), _apart(here, start))
+
+    fitting = Counter(origin for origin, pose in away if fits(np.array(origin), np.array(pose)))
     return next((np.array(origin) for origin, count in fitting.items() if count > liars), None)
+
+
+def _apart(a: Floats, b: Floats) -> float:
+    return float(lengths(linear(a - b)) + _TURN * abs(wrapped(a[2] - b[2])))

@@ -31,6 +31,8 @@ class Pilot:
         self._fence, self._timeouts = fence, timeouts
         #: Set while the operator's stop holds.
         self.stopped = False
+        #: Whether anything listens to its commands.
+        self.connected = True
         #: Why it stood still at the last command, if it had to.
         self.halt: Halt | None = Halt("odometry")
         self._estimate, self._cooperates = np.zeros(0), True
@@ -92,4 +94,6 @@ class Pilot:
                 self.halt = Halt(source)
         if not (self.halt or self._fence.holds(self._place()[None])[0]):
             self.halt = Halt("fence")
+        if not (self.halt or self.connected):
+            self.halt = Halt("unheard")
         return seconds

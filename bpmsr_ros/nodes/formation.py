@@ -5,15 +5,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bpmsr_ros.motion.halts import Halt
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD
-from bpmsr_ros.motion.origins import is_pose
+from bpmsr_ros.motion.lookout import Word
 from bpmsr_ros.motion.readings import Reading
 from bpmsr_ros.nodes.runtime.orders import Orders
 from bpmsr_ros.nodes.runtime.outlets import Goals, Velocities
 from bpmsr_ros.nodes.runtime.poses import PoseFeed
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
-from bpmsr_ros.protocol.messages import OPERATOR, Driving, Estimate, Neighbors, Vector
+from bpmsr_ros.protocol.messages import OPERATOR, Driving, Estimate, Neighbors
 from bpmsr_ros.protocol.nearby import Nearby
 from bpmsr_ros.protocol.robot import is_valid
 from bpmsr_ros.scenario.driving import pilot_for
@@ -33,7 +35,7 @@ class FormationNode(RoundNode):
         base = self.setting("base", BASES[formation.drive.holonomic], "differential or holonomic")
         drive = replace(formation.drive, holonomic=read_base(base, formation.flies))
         frame = self.setting("frame", "base_link", "Frame of a TwistStamped").text()
-        self._local, self._attack = formation.local_odometry, scenario.adversaries.get(name)
+        self._attack = scenario.adversaries.get(name)
 
         # The manager's lists say whom to look out for, if they reach far enough to stop in time.
         topology, stopping = scenario.topology, 3 * drive.radius + 2 * drive.max_speed
@@ -46,13 +48,12 @@ class FormationNode(RoundNode):
         self.channel.advertise(Driving, name)
         self.channel.listen(Estimate, name, name, self._on_estimate)
         self._orders = Orders(self, name, pilot)
-        self._memories: dict[str, tuple[Vector, Vector]] = {}
 
         prefix, wiring = self.fleet_prefix(name), formation.wiring
         self._feed = PoseFeed(self, wiring, prefix, self._on_reading)
-        self._neighbors = [scenario.names[place] for place in pilot.lookout.post.neighbors]
-        self._nearby = Nearby(name, scenario.places.keys() - self._neighbors)
-        self._watch([name, *self._neighbors] if guided else scenario.names)
+        neighbors = [scenario.names[place] for place in pilot.lookout.post.neighbors]
+        self._nearby = Nearby(name, scenario.places.keys() - neighbors)
+        self._watch([name, *neighbors] if guided else scenario.names)
         if guided:
             self.channel.listen(Neighbors, name, OPERATOR, self._on_neighbors)
         topic = wiring.command_topic(name, prefix)
@@ -76,8 +77,7 @@ class FormationNode(RoundNode):
         for name in self._nearby.expire(keep=lost):
             self._feed.drop(name)
             lookout.forget(self.scenario.places[name])
-            if self._local:
-                self.channel.ignore(Driving, name)
+            self.channel.ignore(Driving, name)
         self._outlet.check()
         self._tell(self._account())
 
@@ -89,7 +89,7 @@ class FormationNode(RoundNode):
     def _watch(self, names: Iterable[str]) -> None:
         for name in names:
             self._feed.watch([name])
-            if self._local and name != self._name:
+            if name != self._name:
                 self.channel.listen(Driving, name, name, self._on_driving)
 
     def _on_neighbors(self, neighbors: Neighbors) -> None:
@@ -111,11 +111,9 @@ class FormationNode(RoundNode):
     def _on_driving(self, driving: Driving) -> None:
         if not self.is_current(driving.round):
             return
-        lookout, told = self._pilot.lookout, (driving.origin, driving.pose)
-        if driving.sender in self._neighbors and all(is_pose(v, lookout.size) for v in told):
-            self._memories[driving.sender] = told
         memory = next((m[1:] for m in driving.memories if m[0] == self._name), None)
-        lookout.hear(self.scenario.places[driving.sender], driving.origin, memory)
+        word = Word(driving.halt, driving.origin, driving.pose, memory)
+        self._pilot.lookout.hear(self.scenario.places[driving.sender], word)
 
     def _drive(self) -> None:
         before = self._pilot.halt
@@ -143,13 +141,12 @@ class FormationNode(RoundNode):
     def _account(self) -> Driving:
         lookout, halt = self._pilot.lookout, self._pilot.halt or Halt("")
         account = Driving(self._name, self.fleet_round(), *halt, self._orders.latest)
-        if lookout.origin is not None:
-            pose = lookout.poses[lookout.post.place]
-            account = replace(account, origin=tuple(lookout.origin), pose=tuple(pose))
-        return account
+        pose = lookout.poses[lookout.post.place]
+        origin = () if lookout.origin is None else tuple(lookout.origin)
+        return replace(account, origin=origin, pose=tuple(pose) if np.isfinite(pose).all() else ())
 
     def _tell(self, account: Driving) -> None:
-        self._told = account
-        memories = tuple((name, *told) for name, told in self._memories.items())
+        self._told, names = account, self.scenario.names
+        memories = tuple((names[p], *known) for p, known in self._pilot.lookout.memories().items())
         if self._speaks:
             self.send([replace(account, memories=memories)])

@@ -132,10 +132,11 @@ class Driving:
     halt: str = ""  # why it stands still, if it must
     about: str = ""  # the robot that this concerns
     order: float = 0.0  # the ``time`` of the last order that it took
-    #: With local odometry, once it knows them: the pose that its readings count from, and its own.
+    #: Once it knows them: with local odometry the pose that its readings count from, and the last
+    #: pose of its own that it trusts.
     origin: Vector = ()
     pose: Vector = ()
-    #: The origin and the pose that each of its neighbours last told, in case that one restarts.
+    #: The origin and the pose that it has of some others, in case they restart.
     memories: tuple[tuple[str, Vector, Vector], ...] = ()
 
 

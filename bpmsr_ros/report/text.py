@@ -284,7 +284,11 @@ def checkup_text(checkup: "Checkup") -> str:
         troubles += [found[key][name] for key in keys if name in found[key]]
         rows.append([name, "-" if off is None else f"{off:+.3f} s", "; ".join(troubles) or "ok"])
     lines = [table(("robot", "clock", "finding"), rows), ""]
-    lines += [f"{names([*found[k]], 6)}: {remedy}." for k, remedy in REMEDIES.items() if found[k]]
+    # No follower can activate while the leaders have nothing to say.
+    ills = [k for k in REMEDIES if found[k] and not (k == "inactive" and found["no_reference"])]
+    lines += [f"{names([*found[key]], 6)}: {REMEDIES[key]}." for key in ills]
+    if checkup.scenario.formation and checkup.heard and not checkup.driving:
+        lines.append("No formation node was heard, so nothing is known of how the robots drive.")
     halted: dict[str, list[str]] = {}
     for name, halt in checkup.halts().items():
         halted.setdefault(halt.remedy, []).append(name)

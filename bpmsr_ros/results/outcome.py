@@ -119,6 +119,10 @@ class Outcome:
         low = np.fmin(np.fmin.accumulate(self.reference), np.fmin.reduce(start))[:, None]
         high = np.fmax(np.fmax.accumulate(self.reference), np.fmax.reduce(start))[:, None]
         outside = (self.states[1:] < low) | (self.states[1:] > high)
+        # A follower that joins takes the state that it begins a round with from that very round.
+        joins = np.isnan(self.states[:-2])
+        beyond = (self.states[1:-1] < low[1:]) | (self.states[1:-1] > high[1:])
+        outside[:-1] = np.where(joins, beyond, outside[:-1])
         return self.scenario.named(followers & outside.any(axis=(0, 2)))
 
     @cached_property

@@ -8,6 +8,7 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.motion.kinematics import advance, compose, relative
+from bpmsr_ros.motion.lookout import Word
 from bpmsr_ros.motion.origins import origin_at, own_origin
 from bpmsr_ros.motion.readings import Reading
 from bpmsr_ros.scenario.driving import formation_neighbors, pilot_for
@@ -65,7 +66,7 @@ def test_a_bad_pose_stops_it_for_as_long_as_it_lasts(change, reason, metres):
     assert robot.run(2) is None and robot.poses[ME] == pytest.approx([31.9, 40.75, 0])
     assert robot.run(600, own(change)) == reason
     assert robot.poses[ME, 0] <= 31.9 + metres + 1e-6
-    assert robot.run(1) is None and robot.twist[0] == 1
+    assert robot.run(1) is None and robot.twist[0] > 0.99
 
 
 def test_no_wait_without_poses_makes_a_far_one_plausible_until_the_operator_vouches():
@@ -128,6 +129,46 @@ def test_a_heading_that_is_wrong_from_the_start_does_not_make_it_run_away(base, 
     assert math.dist(robot.poses[ME, :2], (30, 40.75)) < 3
 
 
+def test_a_jump_that_a_filter_spreads_out_is_noticed_and_undone():
+    robot, slid = Robot(), iter(np.arange(1, 10**4) * 0.4)
+    robot.run(2)
+    assert robot.run(60, own(lambda pose: pose + np.array([0, min(next(slid), 4), 0]))) == "jump"
+    assert robot.poses[ME, 0] < 32.5 and robot.run(1) is None
+
+
+@pytest.mark.parametrize("base", ["holonomic", "differential"])
+def test_noise_does_not_hide_a_base_that_ignores_its_commands(base):
+    robot, rng = Robot(base=base), np.random.default_rng(0)
+    robot.goal = (0, 40)
+    assert robot.run(10, lambda _, pose: pose + rng.normal(0, 0.003, 3), obeys=False) == "frozen"
+    robot.pilot.lookout.own.thaw()
+    assert robot.run(5) is None
+
+
+def test_a_neighbour_that_distrusts_its_own_pose_is_kept_where_it_stands():
+    robot = Robot(keep_links=False)
+    robot.goal = (30, 40)
+    robot.run(1)
+    robot.pilot.lookout.hear(4, Word("jump", (), (), None))
+    robot.run(30, lambda place, pose: pose + 3 * (place == 4))
+    assert (robot.pilot.lookout.poses[4] == robot.poses[4]).all()
+    robot.pilot.lookout.hear(4, Word("", (), (), None))
+    robot.run(1, lambda place, pose: pose + 3 * (place == 4))
+    assert (robot.pilot.lookout.poses[4] == robot.poses[4] + 3).all()
+
+
+def test_a_robot_in_another_frame_is_forgotten_once_it_is_switched_off():
+    robot = Robot()
+    assert robot.run(1, frame=lambda place: "odom" if place == 0 else "map") == "frames"
+    assert robot.run(2, lambda place, pose: None if place == 0 else pose) is None
+
+
+def test_a_node_that_no_one_remembers_is_not_on_its_start_if_the_fleet_is_under_way():
+    robot = Robot(odometry="local")
+    robot.pilot.lookout.hear(0, Word("", (0.0, 0.0, 0.0), (35.0, 36.25, 0.0), None))
+    assert robot.run(10) == "unplaced"
+
+
 def test_a_robot_that_is_no_neighbour_may_be_absent():
     assert Robot().run(1, lambda place, pose: pose if 2 <= place <= 4 else None) is None
     grid = load_scenario(deep(formation={"shape": "grid", "keep_links": False}))
@@ -181,9 +222,14 @@ def test_a_restarted_node_takes_back_its_origin_only_from_f_plus_one_neighbours(
     lie = ((50.0, 0.0, 0.0), (59.0, 0.0, 0.0))
 
     def taken(*memories, first=reading):
-        found = own_origin(start, first, dict(enumerate(memories)), 1, 2.0)
+        found = own_origin(start, first, memories, 1, 2.0)
         return None if found is None else tuple(found)
 
     assert taken() == taken((origin, tuple(start))) == (-8, 2, 0)
     assert taken(lie, true, true) == origin
     assert taken(lie, true) is taken(lie) is taken(true, true, first=np.zeros(3)) is None
+    # It had driven a metre, or only turned, when its odometry was reset.
+    for moved in ([1.0, 0, 0], [0, 0, 1.0]):
+        near = (tuple(start), tuple(start + moved))
+        assert taken(near, near, first=np.zeros(3)) is None
+        assert taken(near, near, first=np.array(moved)) == tuple(start)

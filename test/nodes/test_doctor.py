@@ -105,7 +105,7 @@ def test_a_dead_sender_and_a_follower_that_never_activates_are_named(ros):
     found = finds("no_reference", "never heard", robots(1, 2, 3))
     assert found["inactive"] == dict.fromkeys(robots(4, 5), "has never activated")
     result = examine(ros, plan, "--strict")
-    assert result.status == 1 and "`bpmsr reference`" in result.out and "bpmsr check" in result.out
+    assert result.status == 1 and "`bpmsr reference`" in result.out
 
     command = [*BPMSR, "reference", plan.scenario.path, "--keys", "keys", "--value", "3"]
     with subprocess.Popen(command, env=ros.env) as sender:

@@ -78,12 +78,13 @@ def test_odometry_that_starts_at_zero_on_each_robot_is_not_taken_for_the_world(r
 
 def test_local_odometry_may_start_anywhere_and_outlasts_a_restart(ros):
     plan = line(odometry="local", keep_links=False, topology={"radius": 4})
-    bases, trio = Bases(ros, plan), robots(3, 4, 5)
+    bases, trio = Bases(ros, plan), robots(1, 3, 4)
     # Each base's first reading is (26, 14), with some heading.
     headings = np.linspace(-3, 3, 6)
     bases.origins[:] = np.column_stack([bases.poses[:, :2], -headings])
     bases.origins[:] = compose(bases.origins, np.tile([-26.0, -14.0, 0.0], (6, 1)))
-    bases.start("robot_3", "robot_5")
+    # One of the two that can vouch for it is no neighbour.
+    bases.start("robot_3", "robot_1")
     node, bases.goal = bases.start(ME), (33.0, 40.0)
     bases.arrives(*trio)
 
@@ -185,6 +186,28 @@ def test_a_planner_gets_a_goal_when_it_has_moved_and_its_own_pose_to_stop(ros):
     sent((34.0, 40.0), lambda: bases.place(ME))
     sent(FAR, lambda: bases.pose(ME)[:2])
     assert not ros.node.count_publishers(f"/{ME}/cmd_vel")
+
+
+def test_a_node_that_restarts_stops_a_planner_that_is_still_under_way(ros):
+    bases = Bases(ros, line(goal_topic="{robot}/goal_pose"), command=None)
+    goals = ros.collect(PoseStamped, f"/{ME}/goal_pose")
+    bases.start(ME)
+    bases.stands(ME, "estimate")
+    assert not goals
+
+    def drive_on():
+        bases.pose(ME)[0] += 0.01
+        bases.step()
+
+    ros.until(lambda: goals, "a goal", drive_on)
+    assert 30 < goals[0].pose.position.x <= bases.pose(ME)[0]
+
+
+def test_commands_that_nothing_listens_to_are_named(ros):
+    bases = Bases(ros, line(), command="/{}/elsewhere")
+    bases.start(ME)
+    bases.goal = FAR
+    bases.stands(ME, "unheard")
 
 
 def test_the_operator_stops_one_robot_or_all_and_no_one_else_does(ros):

@@ -9,6 +9,7 @@ import pytest
 
 from bpmsr_ros import analyze, load_scenario
 from bpmsr_ros.protocol.messages import Activation, RoundResult, State
+from bpmsr_ros.results.outcome import Outcome
 from support.commands import robots
 from support.fleets import VARIANTS, play, random_scenario, record, small
 
@@ -103,3 +104,12 @@ def test_the_audit_holds_a_restarted_robot_to_the_rule(edit):
     assert "robot_4" not in analyze(record(Path("true"), scenario, log))["accused"]
     log = [(n, edit(m) if n == "robot_4" and isinstance(m, RoundResult) else m) for n, m in log]
     assert set(robots(4)) <= set(analyze(record(Path("false"), scenario, log))["accused"])
+
+
+def test_followers_that_join_as_the_first_reference_comes_have_not_left_the_safe_range():
+    scenario = load_scenario(small(adversaries={}, initial={"uniform": [0, 0]}))
+    states = np.full((4, 5, 1), 2.0)
+    states[:2], reference = np.nan, np.array([[np.nan], [np.nan], [2.0]])
+    assert Outcome(scenario, states, np.ones((3, 5), dtype=bool), reference).escaped == []
+    states[2, 4] = 9
+    assert Outcome(scenario, states, np.ones((3, 5), dtype=bool), reference).escaped == robots(5)

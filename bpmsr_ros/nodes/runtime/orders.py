@@ -44,6 +44,8 @@ class Orders:
         # A stop from a clock that is far ahead must not shut out every later order.
         self._since = min(order.time, time.time() + _FRESH)
         self.latest, self._pilot.stopped = order.time, order.stop
+        if not order.stop:
+            self._pilot.lookout.own.thaw()
         if order.trust and not order.stop:
             self._pilot.lookout.trust()
         self._keep(order)

@@ -31,8 +31,9 @@ class Velocities:
         self._checks_due = time.monotonic()
 
     def command(self, now: float) -> None:
-        twist = self._pilot.twist(now, time.monotonic())
         before, self._listeners = self._listeners, self._publisher.get_subscription_count()
+        self._pilot.connected = self._listeners > 0
+        twist = self._pilot.twist(now, time.monotonic())
         # A base that has just been found may still hold the last command of a node that died.
         if twist.any() or self._listeners > before:
             self._zeros = _ZEROS
@@ -82,28 +83,44 @@ class Goals:
         self._publisher = node.create_publisher(PoseStamped, topic, 10)
         self._sent: Floats | None = None
         self._listeners = 0
+        #: Whether its last word was to hold, and until it has said anything, where it first stood.
+        self._holds = self._has_spoken = False
+        self._first: Floats | None = None
 
     def command(self, now: float) -> None:
-        goal = self._pilot.goal(now, time.monotonic())
         before, self._listeners = self._listeners, self._publisher.get_subscription_count()
+        self._pilot.connected, found = self._listeners > 0, self._listeners > before
+        goal = self._pilot.goal(now, time.monotonic())
         if goal is None:
-            self.finish()
-        elif self._sent is None or self._listeners > before or self._has_moved(goal - self._sent):
-            self._sent = goal
+            told_to = self._pilot.stopped and (found or not self._holds)
+            if self._listeners and (self._sent is not None or told_to or self._drifts()):
+                self._hold()
+        elif self._sent is None or found or self._has_moved(goal - self._sent):
+            self._sent, self._holds, self._has_spoken = goal, False, True
             self._publish(goal)
 
     def finish(self) -> None:
-        lookout = self._pilot.lookout
-        pose = lookout.poses[lookout.post.place]
-        if self._sent is not None and np.isfinite(pose).all():
-            self._publish(pose)
-        self._sent = None
+        if self._sent is not None:
+            self._hold()
 
     def check(self) -> None:
-        if not self._listeners and self._sent is not None:
-            self._node.get_logger().warning(
-                f"no planner listens on {self._publisher.topic_name}", throttle_duration_sec=30
-            )
+        """A goal has only one type."""
+
+    def _hold(self) -> None:
+        if np.isfinite(pose := self._pose()).all():
+            self._sent, self._holds, self._has_spoken = None, True, True
+            self._publish(pose)
+
+    def _drifts(self) -> bool:
+        """Tell whether the planner is still on its way to the goal of a node that died."""
+        if self._has_spoken or not np.isfinite(pose := self._pose()).all():
+            return False
+        self._first = pose if self._first is None else self._first
+        return bool(lengths(linear(pose - self._first)) > self._pilot.lookout.post.drive.radius)
+
+    def _pose(self) -> Floats:
+        lookout = self._pilot.lookout
+        return np.array(lookout.poses[lookout.post.place])
 
     def _has_moved(self, change: Floats) -> bool:
         turned = self._turns and abs(change[2]) > _TURNED
