@@ -59,7 +59,8 @@ def gazebo(arguments: Arguments) -> list[Any]:
     # ros_gz_sim hands these to a shell.
     gz_args = f"{'-r' if gui else '-r -s'} {shlex.quote(str(world))}"
     # The shell outlives Ctrl-C, and so ends with Gazebo's own status and not as if it had died.
-    options = {"gz_args": gz_args, "launch-prefix": "trap : INT;"}
+    # Launch names a process by its first word.
+    options = {"gz_args": gz_args, "launch-prefix": "gazebo () { trap : INT; }; gazebo;"}
     simulator = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(launcher)), launch_arguments=options.items()
     )

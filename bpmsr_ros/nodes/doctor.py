@@ -44,7 +44,9 @@ class Doctor(SteadyNode):
         self._checkup.inputs = self._presence.inputs()
         scenario, prefix = self._checkup.scenario, self.fleet_prefix()
         spoken = {prefix + wire.topic(k, n) for k in (Activation, State) for n in scenario.names}
-        others = set(scenario.formation.wiring.topics(prefix) if scenario.formation else ())
+        others = {f"{prefix}/{n}/{word}" for n in scenario.names for word in ("odom", "cmd_vel")}
+        if scenario.formation:
+            others = set(scenario.formation.wiring.topics(prefix))
         if isinstance(scenario.reference, LiveReference):
             others.update(scenario.reference.topics(prefix))
         inputs = scenario.topology.topics

@@ -44,6 +44,9 @@ def _main(label: str, build: Callable[[list[Any]], None]) -> int:
     except (InputError, RunError) as error:
         print(f"{label}: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    finally:
+        # After Ctrl-C, launch sends a second SIGINT, which would kill Python as it shuts down.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     return 0
 
 

@@ -19,6 +19,7 @@ from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
     Activation,
+    Measurements,
     RoundResult,
     Start,
     State,
@@ -32,6 +33,7 @@ from bpmsr_ros.scenario.names import listing
 _NOTICE, _GRACE = 1.0, 0.7
 #: Seconds between repeats of the scenario, so that any part of a long bag holds it.
 _REPEAT = 5.0
+_ROSBAG2 = "rosbag2_recorder"
 
 
 class Supervisor(RoundNode):
@@ -134,9 +136,22 @@ class Supervisor(RoundNode):
             command = formation and formation.wiring.command_topic(name, self.fleet_prefix())
             if unheard or (command and not self.count_publishers(command)):
                 missing[name] = None
-        if self._external and not self.count_subscribers(self._describer.topic_name):
+        if self._external and not self._is_recorded():
             missing["the recorder"] = None
         return listing("topology_manager" if name == OPERATOR else name for name in missing)
+
+    def _is_recorded(self) -> bool:
+        """Tell whether another node records. rosbag2 takes its time to get to every topic."""
+
+        def listeners(topic: str) -> set[str]:
+            return {each.node_name for each in self.get_subscriptions_info_by_topic(topic)}
+
+        recorders, topic = listeners(self._describer.topic_name), self.channel.topic
+        if _ROSBAG2 not in recorders:
+            return bool(recorders)
+        ours = [topic(kind, name) for kind in wire.ROBOT_KINDS for name in self.scenario.names]
+        published = filter(self.count_publishers, [*ours, topic(Measurements)])
+        return all(_ROSBAG2 in listeners(each) for each in published)
 
     def _announce(self) -> None:
         if self._recorder:

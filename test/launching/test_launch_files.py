@@ -131,10 +131,25 @@ def test_bad_input_starts_nothing(launch, words, phrase):
 
 
 def test_a_missing_gazebo_is_named(launch):
-    if installed("ros_gz_sim"):
-        pytest.skip("ros_gz_sim is installed")
-    result = call(*launch, "gazebo.launch.py")
+    # Only our own package is left to be found.
+    hidden = launch[2].replace("exec", "AMENT_PREFIX_PATH=${AMENT_PREFIX_PATH%%:*} exec")
+    result = call(*launch[:2], hidden, "launch", "gazebo.launch.py")
     assert result.status != 0 and "ros-gz-sim" in result.out + result.err
+
+
+def test_a_missing_mcap_plugin_is_named_and_our_own_recorder_steps_in(launch, bpmsr, tmp_path):
+    index = tmp_path / "bare/share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    (index / "ros2bag").touch()
+    paths = f"AMENT_PREFIX_PATH=${{AMENT_PREFIX_PATH%%:*}}:{tmp_path}/bare"
+    words = [f"scenario:={write_scenario(small())}", "record:=true", "out:=bag", "processes:=1"]
+    result = call(
+        *launch[:2], launch[2].replace("exec", f"{paths} exec"), "launch", "fleet.launch.py", *words
+    )
+    assert (
+        "rosbag2-storage-mcap" in result.out
+        and bpmsr("analyze", "bag", "--json").json["rounds"] == 20
+    )
 
 
 def test_robots_that_are_launched_one_by_one_need_no_central_node(launch, bpmsr):
@@ -183,7 +198,7 @@ def test_replay_gives_live_nodes_the_recorded_graphs_to_the_last_round(launch, s
 
 
 def test_a_formation_that_was_recorded_by_the_wall_clock_replays_by_its_rounds(launch):
-    walls = "obstacles=[{center: [1, 0], radius: 0.2}]; radius=3.3; rounds=30"
+    walls = "obstacles=[{center: [3.5, 0.7], radius: 0.2}]; radius=3.3; rounds=30"
     words = ["scenario:=formation", f"set:={walls}", "speed:=0.45", "processes:=2"]
     with launched("ros2", "bag", "record", "--all", "--output", "wall", "--storage", "mcap") as log:
         wait_for(lambda: "Recording" in log.read_text(), "the recorder")
@@ -253,7 +268,7 @@ def fail(command, victim, number=signal.SIGKILL, ready="are connected"):
         pid = int(wait_for(lambda: re.search(started, log.read_text()), victim)[1])
         # Gazebo is the child of a shell.
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        os.kill(int(children[0]) if victim == "ruby .*" else pid, number)
+        os.kill(int(children[0]) if victim == "gazebo" else pid, number)
         assert log.process.wait(LIMIT) == 1, log.read_text()
     (line,) = [line for line in log.read_text().splitlines() if "[ERROR] [launch]" in line]
     assert "Traceback" not in log.read_text()
@@ -325,7 +340,7 @@ def gazebo(launch):
 
 @needs_fortress
 @pytest.mark.parametrize(
-    ("victim", "phrase"), [("parameter_bridge", "ros_gz_bridge died"), ("ruby .*", "Gazebo died")]
+    ("victim", "phrase"), [("parameter_bridge", "ros_gz_bridge died"), ("gazebo", "Gazebo died")]
 )
 def test_a_dead_bridge_or_gazebo_fails_the_launch(gazebo, victim, phrase):
     assert phrase in fail([*gazebo, "endless:=true"], victim)

@@ -114,7 +114,7 @@ class Bases:
         self.until(lambda: self.ros.time > end, "time to pass")
 
     def is_driven(self, name):
-        return self.commands[name] and self.commands[name][-1] != Twist()
+        return self.commands.get(name) and self.commands[name][-1] != Twist()
 
     def drives(self, name):
         self.until(lambda: self.is_driven(name), f"{name} to drive")
