@@ -67,6 +67,8 @@ class Lookout:
         self._unplaced = False
         #: Whether another robot has left its start, and those that have yet to find their origin.
         self._under_way, self._asking = False, set[int]()
+        #: Whether a neighbour still stands on its start, as it does until it has seen this robot.
+        self._is_awaited = False
         #: When each robot's last valid reading came, and those that do not trust their own.
         self._come: dict[int, float] = {}
         self._doubters: set[int] = set()
@@ -120,6 +122,7 @@ class Lookout:
         (self._asking.discard if is_placed else self._asking.add)(place)
         is_away = is_placed and has_left(self.post.starts[place], word.pose)
         self._under_way |= is_away or word.halt == "unplaced"
+        self._is_awaited |= is_placed and not is_away and place in self.post.neighbors
         if word.memory and all(is_pose(numbers, self.size) for numbers in word.memory):
             self._memories[place] = word.memory
 
@@ -219,7 +222,7 @@ class Lookout:
             reach = _UNTOLD * post.drive.max_speed + post.drive.radius
             evidence = self._first[0], self._memories.values(), post.liars, reach
             # In a fleet that is under way, that no one remembers it does not put it on its start.
-            if self._memories or not self._under_way:
+            if self._memories or self._is_awaited or not self._under_way:
                 self.origin = own_origin(post.starts[place], *evidence)
             self._unplaced = self.origin is None
         return None if self.origin is None else compose(self.origin, reading)

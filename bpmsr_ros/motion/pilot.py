@@ -7,7 +7,7 @@ import numpy as np
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.controller import Controller, Intent
 from bpmsr_ros.motion.fence import Fence
-from bpmsr_ros.motion.halts import Halt
+from bpmsr_ros.motion.halts import POSE_FAULTS, Halt
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, joined, placed
 from bpmsr_ros.motion.lookout import Lookout
 from bpmsr_ros.motion.neighbors import lengths
@@ -87,7 +87,10 @@ class Pilot:
     def _begin(self, now: float, steady: float) -> float:
         """Decide whether to halt, and return the seconds since the last command."""
         seconds, self._commanded = max(now - self._commanded, 0), now
-        self.halt = Halt("operator") if self.stopped else self.lookout.doubt(now, steady)
+        self.halt = self.lookout.doubt(now, steady)
+        # The others must still hear that its readings are wrong.
+        if self.stopped and not (self.halt and self.halt.reason in POSE_FAULTS):
+            self.halt = Halt("operator")
         for source, then in self._times.items():
             # An input from before the clock jumped back is stale, too.
             if not (self.halt or 0 <= now - then <= self._timeouts[source]):

@@ -71,8 +71,9 @@ def parse_document(text: str, label: str) -> Document:
             builder.feed(event)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        tabbed = "\t" in "".join(text.splitlines()[line - 1 : line])
-        hint = "; indent with spaces, not tabs" if tabbed else ""
+        culprit = "".join(text.splitlines()[line - 1 : line])
+        hint = "; put a pattern with {robot} in quotes" if "{robot}" in culprit else ""
+        hint = "; indent with spaces, not tabs" if "\t" in culprit else hint
         raise InputError(f"{label}:{line}: not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError(f"{label}: not a YAML text file: it holds control characters") from None

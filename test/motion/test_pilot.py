@@ -167,6 +167,11 @@ def test_a_node_that_no_one_remembers_is_not_on_its_start_if_the_fleet_is_under_
     robot = Robot(odometry="local")
     robot.pilot.lookout.hear(0, Word("", (0.0, 0.0, 0.0), (35.0, 36.25, 0.0), None))
     assert robot.run(10) == "unplaced"
+    # It is merely the last to be switched on, if a neighbour has been waiting for it.
+    late = Robot(odometry="local")
+    late.pilot.lookout.hear(0, Word("", (0.0, 0.0, 0.0), (35.0, 36.25, 0.0), None))
+    late.pilot.lookout.hear(2, Word("unseen", (0.0, 0.0, 0.0), tuple(late.poses[2]), None))
+    assert late.run(5) is None
 
 
 def test_a_robot_that_is_no_neighbour_may_be_absent():

@@ -159,3 +159,8 @@ def test_the_gazebo_bridge_follows_the_wiring_as_far_as_it_can(keys, topics, war
     rows = yaml.safe_load(Path("out/bridge.yaml").read_text())
     assert [row["ros_topic_name"] for row in rows[1:3]] == topics
     assert warning in result.err and ("warning" in result.err) == bool(warning)
+
+
+def test_a_pattern_without_quotes_gets_a_hint(bpmsr):
+    Path("bare.yaml").write_text("formation:\n  pose_topic: {robot}/odom\n")
+    bpmsr("simulate", "bare.yaml").refused("bare.yaml:2", "in quotes")
