@@ -189,7 +189,9 @@ class History:
             if round_ in rounds:
                 poses[round_ + 1 - rounds.start] = seen
         poses = _hold(poses)
-        poses[:, :, 2] = wrapped(poses[:, :, 2])
+        # Older versions of NumPy warn of a NaN's remainder.
+        with np.errstate(invalid="ignore"):
+            poses[:, :, 2] = wrapped(poses[:, :, 2])
         poses[0] = poses[min(1, len(rounds))]
         return poses
 

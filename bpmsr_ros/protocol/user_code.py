@@ -20,7 +20,7 @@ def line_of(error: BaseException, file: str) -> int | None:
     lines = [
         line
         for frame, line in frames
-        if file in (frame.f_code.co_filename, frame.f_globals.get("__file__"))
+        if file in (frame.f_code.co_filename, frame.f_globals.get("__file__")) and (line or 0) > 0
     ]
     return lines[-1] if lines else None
 
