@@ -60,6 +60,11 @@ class History:
         return Graph.from_links(len(places), table & 0xFFFFFFFF, table >> 32)
 
     @property
+    def is_listed(self) -> bool:
+        """Whether the robots went by neighbour lists, and not by whom they heard."""
+        return any(self._traffic.neighbors.values())
+
+    @property
     def is_measured(self) -> bool:
         return bool(self._traffic.measurements[""])
 

@@ -4,6 +4,7 @@ The nodes are not fed by a player, whose timing would decide what each round see
 manager reads the bag itself.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from bpmsr_ros.scenario.load import change
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.topology.sources import Measured, Source
 
+_log = logging.getLogger(__name__)
 _MEASURED = ("positions", "ranges")
 
 
@@ -26,6 +28,7 @@ class Playback:
     scenario: Scenario  # in which no robot moves, and which names no file by a relative path
     #: One of our own bags, for ``recorded_source``. None where the scenario's topology serves.
     bag: Path | None
+    signed: bool = False  # the recorded fleet had keys
 
 
 def plan_playback(
@@ -71,7 +74,8 @@ def _of_a_fleet(analysis: Analysis, changes: Mapping[str, Any]) -> Playback:
         topology["graphs"] = graphs[shift:] + graphs[:shift]
     else:
         topology["heard"] = True
-    return Playback(_standing(scenario, topology), None if "graphs" in topology else analysis.path)
+    bag = None if "graphs" in topology else analysis.path
+    return Playback(_standing(scenario, topology), bag, analysis.traffic.has_signatures)
 
 
 def _of_topics(path: Path, scenario: Scenario) -> Scenario:
@@ -86,7 +90,10 @@ def _of_topics(path: Path, scenario: Scenario) -> Scenario:
     scenario = _standing(scenario, topology | {"max_age": was.max_age, "loss": was.loss})
     with quiet():
         end = read_samples(scenario).times[-1] + was.max_age
-    return change(scenario, {"rounds": min(scenario.rounds, int(end / scenario.period) + 1)})
+    rounds = min(scenario.rounds, int(end / scenario.period) + 1)
+    if rounds < scenario.rounds:
+        _log.warning("%s: lasts for %d of the scenario's %d rounds", path, rounds, scenario.rounds)
+    return change(scenario, {"rounds": rounds})
 
 
 def _standing(scenario: Scenario, topology: dict[str, Any]) -> Scenario:

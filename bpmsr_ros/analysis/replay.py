@@ -49,7 +49,8 @@ def what_if(analysis: Analysis, changes: Mapping[str, Any]) -> tuple[Scenario, S
     topology = scenario.topology
     # Link loss is drawn by the round's number, so only the recorded links repeat a later start's.
     repeats = not (rounds.start and topology.loss and kept("topology") and kept("seed"))
-    if topology.graphs and repeats:
+    # Robots that count whoever they hear have not used the scenario's graphs.
+    if topology.graphs and repeats and (history.is_listed or not kept("topology")):
         shift = rounds.start % len(topology.graphs)
         return scenario, Schedule(topology.graphs[shift:] + topology.graphs[:shift])
     if history.is_measured and repeats:

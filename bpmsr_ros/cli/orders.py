@@ -57,5 +57,5 @@ def send(arguments: argparse.Namespace, stop: bool, trust: bool = False) -> None
     if silent := [name for name in answers if name not in obeyed]:
         raise RunError(
             f"no confirmation from {listing(silent, 50)}, which may {'still' if stop else 'not'} "
-            "be driving; a robot with keys needs --keys, and the fleet's --start and --run"
+            "be driving; see that --namespace, --keys, --start and --run are the fleet's"
         )

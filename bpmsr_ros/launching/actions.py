@@ -22,6 +22,7 @@ from bpmsr_ros.launching.plan import Plan, Process
 from bpmsr_ros.launching.processes import labels
 from bpmsr_ros.launching.recording import record_command
 from bpmsr_ros.launching.watchdog import ends_the_run, must_last
+from bpmsr_ros.nodes.executables import LAUNCHER
 from bpmsr_ros.nodes.runtime.environment import check_middleware, localhost_only, super_client
 from bpmsr_ros.scenario.load import shipped_folder
 
@@ -124,7 +125,8 @@ class Launch:
     def _node(self, process: Process) -> Node:
         first = process[0]
         options = _PROCESS | {"package": "bpmsr_ros", "exec_name": first.label}
-        options |= {"remappings": self._remappings or None}
+        options["remappings"] = self._remappings or None
+        options["additional_env"] = {LAUNCHER: str(os.getpid())}
         if len(process) > 1:
             words = [spec.as_argument() for spec in process]
             return Node(executable="bpmsr_host", arguments=words, **options)

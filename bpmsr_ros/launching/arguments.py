@@ -99,6 +99,7 @@ class Arguments:
         """Return where to record, or None not to."""
         if not self.flag("record"):
             return None
+        name = f"{self.namespace}/{name}".strip("/").replace("/", "-")
         bag = (
             self.path("out")
             or Path("runs", time.strftime(f"{name}-%Y%m%d-%H%M%S"), "bag").absolute()

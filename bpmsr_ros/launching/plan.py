@@ -46,6 +46,12 @@ class Plan:
         """Return the plan of a replay, whose scenario is written into ``folder`` for the nodes."""
         path = folder / "replay.yaml"
         path.write_text(dump_scenario(playback.scenario))
+        if playback.signed and not settings.get("keys"):
+            from bpmsr_ros.scenario.keys import generate_keys
+
+            # Unsigned, forgeries that the fleet dropped would now get through.
+            settings["keys"] = folder / "keys"
+            generate_keys(settings["keys"], playback.scenario.names)
         return cls(load_scenario(path), sim_time=True, bag=playback.bag, **settings)
 
     def node(self, executable: str, namespace: str = "", **own: Any) -> NodeSpec:

@@ -1,5 +1,6 @@
 """The executables. Each runs one node; ``bpmsr_host`` runs those that its arguments describe."""
 
+import contextlib
 import importlib
 import json
 import logging
@@ -28,6 +29,8 @@ CLASSES = {
 }
 #: Given first, it makes the process end when its standard input does, as when its parent is killed.
 TIED = "--tied"
+#: Names the process of the launch, with which this one ends.
+LAUNCHER = "BPMSR_LAUNCHER"
 #: Nodes in a process up to which each has its parameter services and /rosout, which are dear.
 _FEW = 4
 
@@ -39,6 +42,8 @@ def _node(executable: str, **options: Any) -> Any:
 
 def _main(label: str, build: Callable[[list[Any]], None]) -> int:
     logging.basicConfig(format=f"{label}: %(message)s")
+    if (launcher := os.environ.get(LAUNCHER, "")).isdecimal():
+        threading.Thread(target=_end_with_launcher, args=[int(launcher)], daemon=True).start()
     try:
         run_nodes(build)
     except (InputError, RunError) as error:
@@ -97,6 +102,19 @@ def host() -> int:
 def _end_with_parent() -> None:
     while os.read(0, 1):
         pass
+    _end()
+
+
+def _end_with_launcher(pid: int) -> None:
+    """``ros2 launch`` leaves its processes running when it gets SIGTERM, or is killed."""
+    with contextlib.suppress(ProcessLookupError):
+        while True:
+            os.kill(pid, 0)
+            time.sleep(0.25)
+    _end()
+
+
+def _end() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(5)
     os._exit(1)

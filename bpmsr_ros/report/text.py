@@ -301,7 +301,10 @@ def checkup_text(checkup: "Checkup") -> str:
         others = names(sorted(checkup.other_namespaces))
         lines.append(f"No one was heard here, but such robots are under {others}; see --namespace.")
     elif len(found["missing"]) == len(rows):
-        lines.append("No one was heard. Is ROS_DOMAIN_ID the fleet's, and does discovery reach it?")
+        lines.append(
+            "No one was heard. Are ROS_DOMAIN_ID and --namespace the fleet's, and does discovery "
+            "reach it?"
+        )
     elif found["shortest_period"] is None:
         lines.append("No follower received a state, so the shortest period cannot be told.")
     else:

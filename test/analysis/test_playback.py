@@ -58,6 +58,21 @@ def test_with_no_changes_every_round_has_its_recorded_graph(topology, measured, 
     assert graphs == recorded_links(bag) and len(graphs) == 20 and graphs[0] != graphs[-1]
 
 
+def test_robots_that_counted_whom_they_heard_are_not_replayed_on_the_scenarios_graphs(bpmsr):
+    ran, said = (
+        bp.load_scenario(small(topology=t)) for t in ({"heard": True}, {"graphs": [[[1, 4]]]})
+    )
+    bag = record(Path("bag"), said, [each for each in play(ran).log if each[0] != "fleet-operator"])
+    assert planned(bag)[1] == recorded_links(bag) and len(recorded_links(bag)[0]) > 6
+    assert bpmsr("replay", bag, "--json").json["converged"] == ["robot_4", "robot_5"]
+
+
+def test_a_signed_run_is_replayed_with_keys():
+    assert planned(MOVING)[0].keys is None
+    plan, _ = planned(ROOT / "test/fixtures/v1/signed")
+    assert sorted(path.stem for path in plan.keys.glob("robot*.key")) == sorted(plan.scenario.names)
+
+
 def test_a_formation_is_replayed_from_its_estimates_at_the_start_whatever_the_bags_times():
     plan, graphs = planned(MOVING)
     was = analyze(MOVING).history.scenario

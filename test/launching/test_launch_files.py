@@ -298,6 +298,17 @@ def test_so_does_a_replays_clock_and_a_physical_robots_node(launch):
         assert "bpmsr_node of robot_5" in fail(robot, "robot_5", number, "process started")
 
 
+def test_no_node_outlives_a_launch_that_is_killed(launch):
+    robot = [*launch, "robot.launch.py", "scenario:=formation", "robot:=5", "unsigned:=true"]
+    with launched(*robot) as log:
+        wait_for(lambda: "standing still" in log.read_text(), "its nodes")
+        pids = re.findall(r"started with pid \[(\d+)\]", log.read_text())
+        log.process.kill()
+        log.process.wait()
+        wait_for(lambda: not set(map(int, pids)) & set(processes_with("bpmsr_ros")), "them to end")
+    assert len(pids) == 2
+
+
 def test_a_robots_parameters_load_back_and_its_recorder_asks_for_nothing_twice(launch, bpmsr):
     if not installed("rosbag2_storage_mcap"):
         pytest.skip("needs ros2 bag record")
