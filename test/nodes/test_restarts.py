@@ -2,6 +2,7 @@
 
 import random
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol.messages import Activation, Estimate, State, Status
 from bpmsr_ros.scenario.formation import arrange
-from support.commands import write_scenario
+from support.commands import call, write_scenario
 from support.fleets import small
 
 
@@ -165,3 +166,10 @@ def test_whatever_restarts_no_robot_heads_for_a_place_that_the_operator_did_not_
     for name in normal:
         assert (centers(name) >= np.min(given, axis=0) - 1e-6).all()
         assert (centers(name) <= np.max(given, axis=0) + 1e-6).all()
+
+
+def test_a_shutdown_that_hangs_with_pythons_lock_held_ends_the_process():
+    hang = "ctypes.PyDLL(None).sleep(600)"
+    imports = "import ctypes; from bpmsr_ros.nodes.runtime.host import within"
+    result = call(sys.executable, "-c", f"{imports}; within(0.1, lambda: {hang})")
+    assert result.status == 1 and "in within" in result.err

@@ -13,6 +13,8 @@ from bpmsr_ros.nodes.runtime.environment import require_ros
 
 #: Seconds in which a publisher on this network is found.
 _DISCOVERY = 4.0
+#: Seconds for leaving the network, once the nodes have said their last words.
+_SHUTDOWN = 15.0
 
 
 def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
@@ -32,13 +34,26 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
     rclpy.init(args=ros_args, signal_handler_options=SignalHandlerOptions.NO)
     nodes: list[Any] = []
     with contextlib.ExitStack() as cleanup:
-        cleanup.callback(rclpy.try_shutdown)
+        cleanup.callback(within, _SHUTDOWN, rclpy.try_shutdown)
         try:
             build(nodes)
             spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes))
         finally:
             for node in nodes:
                 cleanup.callback(node.stop)
+
+
+def within(seconds: float, job: Callable[[], object]) -> None:
+    """End the process, and say where it was, unless ``job`` returns in time.
+
+    Fast DDS can hang for ever as it shuts down while its peers leave. It then holds Python's lock,
+    so that neither a signal handler nor a Python thread could step in.
+    """
+    faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__ or 2)
+    try:
+        job()
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 def beside(namespace: str, sim_time: bool = False) -> dict[str, Any]:
