@@ -22,7 +22,7 @@ BIN := $(VENV)/bin
 # The ROS wheels set this for their own environment. Inherited, it hides the libraries of ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p no:cacheprovider
+PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p no:cacheprovider
 # These mostly wait for real nodes, so the rest can use the processor meanwhile.
 LIVE := test/cli/test_run.py test/faults test/launching test/nodes
 

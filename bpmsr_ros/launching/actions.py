@@ -87,11 +87,8 @@ class Launch:
             actions += [must_last(lambda action: action is recorder, "ros2 bag record"), recorder]
             spec = plan.node("supervisor", external_recorder=True, summary=not plan.endless)
         else:
-            actions += (
-                [LogInfo(msg=f"recording to {bag} with our own recorder, since {reason}")]
-                if bag
-                else []
-            )
+            if bag:
+                actions += [LogInfo(msg=f"recording to {bag} with our recorder, since {reason}")]
             spec = plan.node("supervisor", bag=str(bag or ""), summary=not plan.endless)
         supervisor = self._node([spec])
         return [*actions, *ends_the_run(supervisor, self._arguments.context), supervisor]
