@@ -128,9 +128,9 @@ def test_impersonation_breaks_a_fleet_without_keys_and_is_a_constant_attack_with
     )
 
 
-def drive_on_time(scenario, *words):
+def drive_on_time(scenario, *words, fastest=1):
     """Run moving robots. The world waits for no node, so go slower if any fell behind."""
-    for speed in (1, 0.5, 0.25):
+    for speed in [speed for speed in (1, 0.5, 0.25) if speed <= fastest]:
         out = Path(f"at{speed}")
         found = call(*BPMSR, "run", scenario, "--json", "--speed", speed, "--out", out, *words).json
         if found["on_time"] > 0.99 and found["skipped_rounds"] < found["rounds"] / 10:
@@ -245,7 +245,8 @@ def test_a_live_follower_holds_its_value_when_its_plug_in_fails_and_says_so_once
 
 
 def test_a_formation_that_is_three_hops_deep_arrives():
-    found, _ = drive_on_time(write_scenario(column() | {"rounds": 200}), "--processes", 2)
+    path = write_scenario(column() | {"rounds": 200})
+    found, _ = drive_on_time(path, "--processes", 2, fastest=0.5)
     assert len(found["in_place"]) == 19 and found["min_clearance"] > 0
 
 
