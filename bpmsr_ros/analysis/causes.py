@@ -12,7 +12,6 @@ from bpmsr_ros.motion.surroundings import CONTACT
 from bpmsr_ros.protocol.algorithms import DEFAULT
 from bpmsr_ros.results.motion import Motion
 from bpmsr_ros.results.outcome import Outcome
-from bpmsr_ros.scenario.driving import kept_links
 from bpmsr_ros.scenario.names import listing
 
 #: Seconds at the end of a run over which progress is judged.
@@ -168,6 +167,8 @@ def _taken(end: _End) -> Finding:
 
 
 def _waiting(end: _End) -> Finding:
+    from bpmsr_ros.scenario.driving import kept_links
+
     links, points = kept_links(end.scenario), end.motion.points[-1]
     if links is None:
         return np.zeros_like(end.left), "", ""

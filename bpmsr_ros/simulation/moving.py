@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.controller import Intent
 from bpmsr_ros.motion.kinematics import CONTROL_PERIOD, advance, linear, placed
-from bpmsr_ros.scenario.driving import controller_for
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.topology.snapshots import Positions
 from bpmsr_ros.topology.sources import Measured, Source
@@ -17,6 +15,9 @@ class Bases:
     """``poses`` has a row for each round's start and one for the end, filled as they drive."""
 
     def __init__(self, scenario: Scenario) -> None:
+        # Only now, so that a fleet that stands still starts without the controller.
+        from bpmsr_ros.scenario.driving import controller_for
+
         self._scenario, self._formation = scenario, scenario.moving()
         self._controller = controller_for(scenario)
         self._steps = math.ceil(scenario.period / CONTROL_PERIOD - 1e-9)
@@ -26,6 +27,8 @@ class Bases:
 
     def drive(self, round_: int, aims: Floats) -> None:
         """Drive through a round after the first. A robot whose aim is NaN or fenced off halts."""
+        from bpmsr_ros.motion.controller import Intent
+
         scenario, formation, poses = self._scenario, self._formation, self.poses[round_]
         cooperates = np.ones(len(aims), dtype=bool)
         for name, attack in scenario.adversaries.items():
