@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from bpmsr_ros.motion.halts import REASONS, Halt
+from bpmsr_ros.motion.halts import Halt
 from bpmsr_ros.protocol.messages import Driving, Status
 from bpmsr_ros.scenario.model import Scenario
 
@@ -57,10 +57,10 @@ def ailments(
 
 def halt_of(scenario: Scenario, driving: Driving | None, ill: Collection[str]) -> Halt | None:
     """Return why a robot's formation node stands still, unless one of its ailments says it."""
-    if driving is None or not driving.halt or driving.round < 0:
+    if driving is None or driving.round < 0:
         return None
     if driving.halt == "estimate" and (ill or driving.sender in scenario.adversaries):
         return None
-    if driving.halt not in REASONS or (driving.halt == "odometry" and "no_pose" in ill):
+    if driving.halt == "odometry" and "no_pose" in ill:
         return None
-    return Halt(driving.halt, driving.about if driving.about in scenario.places else "a robot")
+    return Halt.told(driving.halt, driving.about, scenario.places)

@@ -62,10 +62,8 @@ def audit(traffic: Traffic) -> Audit:
             f"the plug-in '{traffic.scenario.settings.algorithm.name}' gives different results on "
             "the same inputs, so the followers' updates could not be audited"
         )
-    # No fingerprint covers a file of weights, say. That most followers lie is the less likely.
-    active = [n for n in robots if n not in traffic.scenario.leaders and _was_active(traffic, n)]
-    liars = traffic.scenario.settings.max_adversaries
-    foreign = sum(bool(robot.deviations) for robot in robots.values()) > max(len(active) / 2, liars)
+    deviants = sum(bool(robot.deviations) for robot in robots.values())
+    foreign = _is_most(deviants, traffic, robots)
     if foreign and traffic.code_matches and not erratic:
         result.notices.append(
             f"the plug-in '{traffic.scenario.settings.algorithm.name}' disagrees with most "
@@ -83,8 +81,13 @@ def audit(traffic: Traffic) -> Audit:
     return result
 
 
-def _was_active(traffic: Traffic, name: str) -> bool:
-    return any(result.active for sent in traffic.results[name].values() for result, _ in sent)
+def _is_most(deviants: int, traffic: Traffic, speakers: Iterable[str]) -> bool:
+    """No fingerprint covers a file of weights, say. That most followers lie is the less likely."""
+    if deviants <= traffic.scenario.settings.max_adversaries:
+        return False
+    reports = (traffic.results[name] for name in speakers if name not in traffic.scenario.leaders)
+    active = sum(any(r.active for sent in rounds.values() for r, _ in sent) for rounds in reports)
+    return deviants > active / 2
 
 
 def _show(values: Vector) -> str:

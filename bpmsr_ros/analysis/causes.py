@@ -158,7 +158,6 @@ def _taken(end: _End) -> Finding:
     points, places = end.motion.points[-1], end.formation.places(end.outcome.reference[-1])
     rows = np.flatnonzero(end.left)
     apart = np.nan_to_num(lengths(places[rows, None] - points), nan=np.inf)
-    apart[np.arange(len(rows)), rows] = np.inf
     # One that is itself on its way will move on.
     near = (apart < CONTACT * end.formation.drive.radius) & end.scenario.is_adversary
     fits = np.isin(np.arange(len(points)), rows[near.any(axis=1)])

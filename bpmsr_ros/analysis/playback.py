@@ -105,11 +105,11 @@ def _standing(scenario: Scenario, topology: dict[str, Any]) -> Scenario:
         edits["obstacles"] = None
     if isinstance(scenario.reference, LiveReference):
         return change(scenario, edits)
-    values = [scenario.reference(round_) for round_ in range(scenario.rounds + 1)]
-    steps = {t: value for t, value in enumerate(values) if not t or value != values[t - 1]}
-    stepped = change(scenario, edits | {"reference": {"steps": steps}})
     # The document's own is shorter to read, where it says the same.
     if "topic" not in scenario.document.root["reference"]:
         plain = change(scenario, edits)
-        return plain if plain.reference == scenario.reference else stepped
-    return stepped
+        if plain.reference == scenario.reference:
+            return plain
+    values = [scenario.reference(round_) for round_ in range(scenario.rounds + 1)]
+    steps = {t: value for t, value in enumerate(values) if not t or value != values[t - 1]}
+    return change(scenario, edits | {"reference": {"steps": steps}})

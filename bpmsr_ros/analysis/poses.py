@@ -1,5 +1,6 @@
 """Where a recorded formation's robots were, round by round."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.halts import POSE_FAULTS
 from bpmsr_ros.motion.kinematics import compose
 from bpmsr_ros.motion.origins import is_pose
+from bpmsr_ros.motion.readings import Reading
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import Driving
 from bpmsr_ros.recordings.bags.reader import Bag
@@ -28,20 +30,19 @@ class RecordedPoses:
             if topic in bag.topics and bag.topics[topic].type in self._reader.types(topic):
                 self.topics.append(topic)
         # Where no node tells an origin, as in the first release, odometry read zero at the start.
-        self._origins = formation.start * formation.local_odometry
+        self._origins = formation.origins
         for name in scenario.names if formation.local_odometry else ():
             told = bag.topics.get(prefix + wire.topic(Driving, name))
             if told and told.count:
                 self._origins[scenario.places[name]] = np.nan
-        self._readings = np.full_like(formation.start, np.nan)
+        self._readings: dict[int, Reading] = {}
         #: Where those stand that do not trust their readings.
         self._halted: dict[int, tuple[float, ...]] = {}
 
     def take(self, topic: str, message: Any) -> None:
         for name, reading in self._reader.read(topic, message):
-            pose = reading.pose(self._formation.flies)
-            if np.isfinite(pose).all():
-                self._readings[self._places[name]] = pose
+            if not math.isnan(reading.point[0] + reading.heading):
+                self._readings[self._places[name]] = reading
 
     def hear(self, driving: Driving) -> None:
         if not self.topics or (place := self._places.get(driving.sender)) is None:
@@ -55,7 +56,10 @@ class RecordedPoses:
 
     def end_round(self, round_: int) -> None:
         if self.topics and round_ not in self._rounds:
-            poses = self._rounds[round_] = compose(self._origins, self._readings)
+            latest = np.full_like(self._origins, np.nan)
+            for place, reading in self._readings.items():
+                latest[place] = reading.pose(self._formation.flies)
+            poses = self._rounds[round_] = compose(self._origins, latest)
             for place, pose in self._halted.items():
                 poses[place] = pose
 

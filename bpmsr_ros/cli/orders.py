@@ -6,7 +6,7 @@ from typing import Any
 
 from bpmsr_ros.cli import inputs
 from bpmsr_ros.errors import InputError, RunError
-from bpmsr_ros.motion.halts import REASONS, Halt
+from bpmsr_ros.motion.halts import Halt
 from bpmsr_ros.nodes.runtime.host import run_nodes
 from bpmsr_ros.protocol.messages import OPERATOR, Driving, Order
 from bpmsr_ros.protocol.settings import run_label
@@ -51,9 +51,8 @@ def send(arguments: argparse.Namespace, stop: bool, trust: bool = False) -> None
     if obeyed:
         print(f"{'stopped' if stop else 'resumed'}: {listing(obeyed, 50)}")
     for name, answer in obeyed.items():
-        if not stop and answer.halt in REASONS:
-            about = answer.about if answer.about in scenario.places else "a robot"
-            print(f"{name} still stands: {Halt(answer.halt, about)}")
+        if not stop and (halt := Halt.told(answer.halt, answer.about, scenario.places)):
+            print(f"{name} still stands: {halt}")
     if silent := [name for name in answers if name not in obeyed]:
         raise RunError(
             f"no confirmation from {listing(silent, 50)}, which may {'still' if stop else 'not'} "

@@ -23,7 +23,12 @@ from bpmsr_ros.launching.processes import labels
 from bpmsr_ros.launching.recording import record_command
 from bpmsr_ros.launching.watchdog import ends_the_run, must_last
 from bpmsr_ros.nodes.executables import LAUNCHER
-from bpmsr_ros.nodes.runtime.environment import check_middleware, localhost_only, super_client
+from bpmsr_ros.nodes.runtime.environment import (
+    apt_install,
+    check_middleware,
+    localhost_only,
+    super_client,
+)
 from bpmsr_ros.scenario.load import shipped_folder
 
 #: A recorder may need a while to finish a large bag.
@@ -40,12 +45,7 @@ def is_installed(package: str) -> bool:
 
 def require(purpose: str, *packages: str) -> None:
     if missing := [package for package in packages if not is_installed(package)]:
-        raise RunError(f"{purpose} needs {' and '.join(missing)}: {_debs(missing)}")
-
-
-def _debs(packages: list[str]) -> str:
-    distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
-    return "sudo apt install " + " ".join(f"ros-{distro}-{p.replace('_', '-')}" for p in packages)
+        raise RunError(f"{purpose} needs {' and '.join(missing)}: {apt_install(*missing)}")
 
 
 def literal(value: Any) -> ParameterValue:
@@ -137,5 +137,5 @@ class Launch:
         if not is_installed("ros2bag"):
             return "`ros2 bag` is not installed"
         if not is_installed("rosbag2_storage_mcap"):
-            return f"`ros2 bag` lacks its MCAP plugin ({_debs(['rosbag2_storage_mcap'])})"
+            return f"`ros2 bag` lacks its MCAP plugin ({apt_install('rosbag2_storage_mcap')})"
         return "`ros2 bag record` knows no clock but /clock" if self._remappings else None

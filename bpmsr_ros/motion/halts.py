@@ -1,5 +1,6 @@
 """Why a robot stands still, and what its operator can do about it."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 _TRUST = "if the pose is right, `bpmsr resume --trust-pose`"
@@ -69,6 +70,11 @@ CHECKS = ("jump", "frozen", "astray", "frames", "unseen", "overlap")
 class Halt(NamedTuple):
     reason: str  # a key of REASONS
     about: str = ""  # another robot
+
+    @classmethod
+    def told(cls, reason: str, about: str, fleet: Container[str]) -> "Halt | None":
+        """Return the halt in a robot's own words, none of which are shown unless they are ours."""
+        return cls(reason, about if about in fleet else "a robot") if reason in REASONS else None
 
     def __str__(self) -> str:
         return REASONS[self.reason][0].format(self.about)

@@ -75,6 +75,11 @@ class Lookout:
         self.frames: dict[int, str] = {}
         self.begin()
 
+    @property
+    def pose(self) -> Floats:
+        """Its own last trusted pose; NaN before the first."""
+        return np.array(self.poses[self.post.place])
+
     def begin(self) -> None:
         """Take every robot to be wherever it is next seen, as after a simulation's reset."""
         #: (robots, 3 or 4). One that falls silent most likely stands where it was last seen.

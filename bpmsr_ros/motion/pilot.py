@@ -73,7 +73,7 @@ class Pilot:
         if self.halt:
             return None
         lookout.has_driven = True
-        place, pose = self._place(), lookout.poses[lookout.post.place]
+        place, pose = self._place(), lookout.pose
         way = place[:2] - pose[:2]
         heading = (
             math.atan2(way[1], way[0]) if lengths(way) > lookout.post.drive.radius else pose[2]

@@ -141,7 +141,7 @@ class FormationNode(RoundNode):
     def _account(self) -> Driving:
         lookout, halt = self._pilot.lookout, self._pilot.halt or Halt("")
         account = Driving(self._name, self.fleet_round(), *halt, self._orders.latest)
-        pose = lookout.poses[lookout.post.place]
+        pose = lookout.pose
         origin = () if lookout.origin is None else tuple(lookout.origin)
         return replace(account, origin=origin, pose=tuple(pose) if np.isfinite(pose).all() else ())
 

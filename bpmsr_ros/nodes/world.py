@@ -35,7 +35,7 @@ class World(ScenarioNode):
         self._poses = formation.start.copy()
         self._twists = np.zeros_like(self._poses)
         self._clock_out = self.create_publisher(Clock, "/clock", 10)
-        self._origins = formation.start * formation.local_odometry
+        self._origins = formation.origins
         self._goals = np.full_like(linear(self._poses), np.nan)
         self._planner = Controller(formation.drive, self.scenario.obstacles)
         self._odometry = []

@@ -91,6 +91,11 @@ class Formation:
         centers = linear(self.start) - rotate(self.offsets, yaws)
         return np.column_stack([centers, yaws]) if self.turns else centers
 
+    @property
+    def origins(self) -> Floats:
+        """The pose in the world that each robot's odometry counts from, if it begins at zero."""
+        return self.start * self.local_odometry
+
 
 def arrange(shape: str, count: int, spacing: float) -> Floats:
     """Return ``count`` places around the origin, neighbours ``spacing`` apart."""

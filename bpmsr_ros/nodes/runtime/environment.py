@@ -26,6 +26,12 @@ def require_ros() -> None:
         )
 
 
+def apt_install(*packages: str) -> str:
+    """Return the command that installs these ROS packages."""
+    distro = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+    return "sudo apt install " + " ".join(f"ros-{distro}-{p.replace('_', '-')}" for p in packages)
+
+
 def localhost_only(env: Mapping[str, str]) -> dict[str, str]:
     """Return the variables that keep discovery on loopback, for processes with this environment."""
     variables = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}

@@ -46,8 +46,8 @@ class Orders:
         self.latest, self._pilot.stopped = order.time, order.stop
         if not order.stop:
             self._pilot.lookout.own.thaw()
-        if order.trust and not order.stop:
-            self._pilot.lookout.trust()
+            if order.trust:
+                self._pilot.lookout.trust()
         self._keep(order)
 
     def _keep(self, order: Order) -> None:

@@ -83,8 +83,8 @@ class Goals:
         self._publisher = node.create_publisher(PoseStamped, topic, 10)
         self._sent: Floats | None = None
         self._listeners = 0
-        #: Whether its last word was to hold, and until it has said anything, where it first stood.
-        self._holds = self._has_spoken = False
+        #: Whether it has sent anything, and until then, where it first stood.
+        self._has_spoken = False
         self._first: Floats | None = None
 
     def command(self, now: float) -> None:
@@ -92,11 +92,11 @@ class Goals:
         self._pilot.connected, found = self._listeners > 0, self._listeners > before
         goal = self._pilot.goal(now, time.monotonic())
         if goal is None:
-            told_to = self._pilot.stopped and (found or not self._holds)
+            told_to = self._pilot.stopped and (found or not self._has_spoken)
             if self._listeners and (self._sent is not None or told_to or self._drifts()):
                 self._hold()
         elif self._sent is None or found or self._has_moved(goal - self._sent):
-            self._sent, self._holds, self._has_spoken = goal, False, True
+            self._sent, self._has_spoken = goal, True
             self._publish(goal)
 
     def finish(self) -> None:
@@ -107,20 +107,16 @@ class Goals:
         """A goal has only one type."""
 
     def _hold(self) -> None:
-        if np.isfinite(pose := self._pose()).all():
-            self._sent, self._holds, self._has_spoken = None, True, True
+        if np.isfinite(pose := self._pilot.lookout.pose).all():
+            self._sent, self._has_spoken = None, True
             self._publish(pose)
 
     def _drifts(self) -> bool:
         """Tell whether the planner is still on its way to the goal of a node that died."""
-        if self._has_spoken or not np.isfinite(pose := self._pose()).all():
+        if self._has_spoken or not np.isfinite(pose := self._pilot.lookout.pose).all():
             return False
         self._first = pose if self._first is None else self._first
         return bool(lengths(linear(pose - self._first)) > self._pilot.lookout.post.drive.radius)
-
-    def _pose(self) -> Floats:
-        lookout = self._pilot.lookout
-        return np.array(lookout.poses[lookout.post.place])
 
     def _has_moved(self, change: Floats) -> bool:
         turned = self._turns and abs(change[2]) > _TURNED

@@ -10,6 +10,7 @@ from typing import Any
 from bpmsr_ros.errors import RunError
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import NEWEST
+from bpmsr_ros.nodes.runtime.environment import apt_install
 
 #: Seconds between looks for the publishers that are still missing.
 _LOOK = 0.25
@@ -20,8 +21,7 @@ def message_class(type_name: str) -> Any:
     try:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except ImportError:
-        deb = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
-        raise RunError(f"{type_name} needs the package {package}: sudo apt install {deb}") from None
+        raise RunError(f"{type_name} needs the package {package}: {apt_install(package)}") from None
 
 
 def show_interest(node: SteadyNode, topic: str, likely: str) -> Any:
