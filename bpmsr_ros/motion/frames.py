@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from bpmsr_ros.motion.readings import Point, Quaternion, parts_of
+from bpmsr_ros.motion.readings import UNIT_SLACK, Point, Quaternion, parts_of
 
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 _MAX_DEPTH = 100  # A longer chain is a loop.
@@ -46,12 +46,13 @@ class Edge(NamedTuple):
         return Edge(self.parent, self.apply(child.translation), rotation)
 
 
-def edge_of(transform: Any, namespace: str) -> tuple[str, Edge] | None:
+def edge_of(transform: Any, namespace: str, slack: float = UNIT_SLACK) -> tuple[str, Edge] | None:
     """Return a TransformStamped's child and its edge, or None unless it joins two frames."""
     parent, child = transform.header.frame_id.strip("/"), transform.child_frame_id.strip("/")
     if not parent or child in ("", parent):
         return None
-    return qualified(child, namespace), Edge(qualified(parent, namespace), *parts_of(transform))
+    edge = Edge(qualified(parent, namespace), *parts_of(transform, slack))
+    return qualified(child, namespace), edge
 
 
 def qualified(frame: str, namespace: str) -> str:

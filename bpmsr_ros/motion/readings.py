@@ -19,7 +19,7 @@ POSE_TYPES = frozenset(
     }
 )
 #: A quaternion whose length is further from 1 than this was not rounded, but is no rotation.
-_UNIT = 0.1
+UNIT_SLACK = 0.1
 #: Metres. Nothing on Earth is further from an origin, and squares of such lengths do not overflow.
 _FARTHEST = 1e9
 
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
         return np.array([x, y, self.heading, z][: 3 + flies])
 
 
-def parts_of(message: Any) -> tuple[Point, Quaternion]:
+def parts_of(message: Any, slack: float = UNIT_SLACK) -> tuple[Point, Quaternion]:
     """Return the position and the unit quaternion in a message of one of ``POSE_TYPES``."""
     if hasattr(message, "transform"):
         p, q = message.transform.translation, message.transform.rotation
@@ -48,7 +48,7 @@ def parts_of(message: Any) -> tuple[Point, Quaternion]:
     # Motion capture sends nothing but zeros for a body that it has lost.
     if not math.hypot(*point) <= _FARTHEST or (norm == 0 and not any(point)):
         point = (math.nan, math.nan, math.nan)
-    norm = norm if abs(norm - 1) <= _UNIT else math.nan
+    norm = norm if 0 < norm < math.inf and abs(norm - 1) <= slack else math.nan
     return point, (q.x / norm, q.y / norm, q.z / norm, q.w / norm)
 
 

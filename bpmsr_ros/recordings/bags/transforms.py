@@ -1,5 +1,6 @@
 """Where tf frames are, relative to the root of their tree."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from operator import itemgetter
@@ -23,8 +24,8 @@ class TransformTree:
         for topic, time, message in bag.messages(topics):
             namespace, _, base_name = topic.strip("/").rpartition("/")
             for transform in message.transforms:
-                found = edge_of(transform, namespace)
-                # tf2 would reject these too.
+                # No robot steers by these, so a quaternion of any length will do.
+                found = edge_of(transform, namespace, slack=math.inf)
                 if found is None or not found[1].is_valid:
                     continue
                 child, edge = found

@@ -220,3 +220,10 @@ def test_a_tf_tree_that_gives_no_distances_is_refused(record, parents, cause):
 def test_errors_say_what_the_bag_offers(record, kind, topics, cause):
     with pytest.raises(InputError, match=cause):
         read_bag_trace(record((0, "/uwb/1/2", ranging(math.nan))), kind, topics)
+
+
+@pytest.mark.parametrize("scale", [0.5, 1, 30])
+def test_a_recorded_rotation_of_any_length_is_normalised(record, scale):
+    left = transform("map", "a/odom", 10, rotation=(0, 0, scale, scale))
+    bag = record((0, "/tf", tf(left, transform("a/odom", "a/base_link", 2))))
+    assert rows(read_bag_trace(bag, "positions", BASE_LINKS)) == [(0, "a", 10, 2, 0)]
