@@ -21,6 +21,8 @@ endif
 BIN := $(VENV)/bin
 # The ROS wheels set this for their own environment. Inherited, it hides the libraries of ours.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start hundreds of processes, each of which would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 PYTEST := env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -q -p no:cacheprovider
 # These two groups mostly wait for real nodes, so they run side by side. The rest takes what is left

@@ -1,7 +1,9 @@
 """``bpmsr``: picks the subcommand, and turns failures into one line and an exit status."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -79,6 +81,11 @@ def _execute(arguments: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # Collecting among the libraries' objects as they load, and again at the exit, would take a
+        # fifth of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     log, notices = logging.getLogger("bpmsr_ros"), _Notices()
     log.addHandler(notices)
     try:

@@ -5,24 +5,29 @@ numbers. No generator with a state could promise that.
 """
 
 import zlib
+from typing import Any
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats, Ints
 
-_WORD = 2**64
+_WORD = 2**64 - 1
 
 
-def uniform(seed: int, purpose: str, *keys: int | Ints) -> Floats:
-    """Return numbers in [0, 1), one for each element of the broadcast ``keys``."""
-    state = np.array([(seed << 32 | zlib.crc32(purpose.encode())) % _WORD], dtype=np.uint64)
+def uniform(seed: int | Ints, purpose: str, *keys: int | Ints) -> Floats:
+    """Return numbers in [0, 1), one for each element of the broadcast ``seed`` and ``keys``."""
+    # It stays a Python int until an array joins it, which is many times quicker.
+    state = _word(seed) << 32 & _WORD | zlib.crc32(purpose.encode())
     for key in (0, *keys):
-        word = np.uint64(key % _WORD) if isinstance(key, int) else key.astype(np.uint64)
         # The finaliser of SplitMix64.
-        state = (state ^ word) + np.uint64(0x9E3779B97F4A7C15)
-        state ^= state >> np.uint64(30)
-        state *= np.uint64(0xBF58476D1CE4E5B9)
-        state ^= state >> np.uint64(27)
-        state *= np.uint64(0x94D049BB133111EB)
-        state ^= state >> np.uint64(31)
-    return (state >> np.uint64(11)) * 2.0**-53
+        state = (state ^ _word(key)) + 0x9E3779B97F4A7C15 & _WORD
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            state ^= state >> shift
+            state *= factor
+            state &= _WORD
+        state ^= state >> 31
+    return np.atleast_1d((state >> 11) * 2.0**-53)
+
+
+def _word(key: int | Ints) -> Any:
+    return key.astype(np.uint64) if isinstance(key, np.ndarray) else int(key) & _WORD

@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from bpmsr_ros.arrays import Floats, Ints
 from bpmsr_ros.protocol.draws import uniform
 from bpmsr_ros.protocol.messages import Vector
 
@@ -30,8 +31,12 @@ class RandomSteps:
     seed: int
 
     def __call__(self, round_: int) -> Vector:
-        draws = uniform(self.seed, "reference", round_ // self.every, np.arange(self.dimension))
-        return tuple((self.low + (self.high - self.low) * draws).tolist())
+        return tuple(self.under(self.seed, round_).tolist())
+
+    def under(self, seed: int | Ints, round_: int) -> Floats:
+        """Return its value under another seed, or a row for each in a column of seeds."""
+        draws = uniform(seed, "reference", round_ // self.every, np.arange(self.dimension))
+        return self.low + (self.high - self.low) * draws
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Opening a scenario's topology: the one place that reads its trace files or its bags."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -31,22 +31,23 @@ def open_source(scenario: Scenario, samples: Samples | None = None) -> Source:
     if topology.kind == "heard":
         check_link_count(size * size, "'heard', where everyone hears everyone,")
         return Schedule([Graph.from_pairs(size, *np.triu_indices(size, 1))])
-    if random := topology.random:
-        motion = RandomMotion(
-            scenario.is_leader & random.leaders_together,
-            random.side,
-            topology.radius,
-            random.speed * scenario.period,
-            scenario.seed,
-            scenario.obstacles,
-        )
-        return Measured(motion, topology.radius)
+    if topology.random:
+        return at_random(scenario, [scenario.seed])
     samples, timing = samples or read_samples(scenario), (scenario.period, topology.max_age)
     if topology.kind == "contacts":
         return Contacts(samples, scenario.places, *timing)
     return Measured(
         Recording(samples, scenario.places, *timing, scenario.obstacles), topology.radius
     )
+
+
+def at_random(scenario: Scenario, seeds: Sequence[int]) -> Measured:
+    """Return the graphs of robots at random places: of a fleet for each seed, end to end."""
+    random, radius = scenario.topology.random, scenario.topology.radius
+    assert random is not None
+    huddled, stride = scenario.is_leader & random.leaders_together, random.speed * scenario.period
+    motion = RandomMotion(huddled, random.side, radius, stride, seeds, scenario.obstacles)
+    return Measured(motion, radius)
 
 
 def trace_paths(scenario: Scenario) -> list[Path]:

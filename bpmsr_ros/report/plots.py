@@ -36,8 +36,9 @@ def as_png(figure: Figure, dpi: float | None = None) -> bytes:
     return buffer.getvalue()
 
 
-def new_figure(width: float, height: float) -> Figure:
-    return _Figure(figsize=(width, height), dpi=110, constrained_layout=True)
+def new_figure(width: float, height: float, fitted: bool = True) -> Figure:
+    """Fitting the margins to the labels doubles the time that it takes to draw."""
+    return _Figure(figsize=(width, height), dpi=110, constrained_layout=fitted)
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -190,7 +191,10 @@ def sweep_figure(
     except ValueError:
         places, numeric = np.arange(len(values), dtype=float), False
     order = np.argsort(places)
-    figure = new_figure(13, 3.8)
+    fitted = bool(keys[1:]) or not numeric
+    figure = new_figure(13, 3.8, fitted)
+    if not fitted:
+        figure.subplots_adjust(left=0.05, right=0.98, bottom=0.13, top=0.84, wspace=0.22)
     for axes, (metric, title) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         for number, rest in enumerate(others):
             mean, half = np.array([means[(values[at], *rest)][metric] for at in order]).T

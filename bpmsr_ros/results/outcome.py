@@ -17,6 +17,8 @@ from bpmsr_ros.scenario.model import Scenario
 MAX_HISTORY = 250_000_000  # numbers: rounds times robots times dimension, 2 GB
 #: Rounds of inactivity that mean being cut off, however long a follower's earlier pauses were.
 _LONG_PAUSE = 10
+#: Numbers of a long history that are copied at a time.
+_AT_ONCE = 100_000
 
 
 def check_history(scenario: Scenario) -> None:
@@ -105,9 +107,11 @@ class Outcome:
         """
         since = self.last_change
         settled = np.full(len(self.names), since)
-        for round_ in range(since, self.rounds):
-            off = np.abs(self.states[round_] - self.reference[-1]).max(axis=1)
-            settled[~(off <= self.scenario.tolerance)] = round_ + 1
+        step = _AT_ONCE // self.states[0].size + 1
+        for first in range(since, self.rounds, step):
+            off = np.abs(self.states[:-1][first : first + step] - self.reference[-1]).max(axis=2)
+            after = np.arange(first, first + len(off))[:, None] + 1
+            settled = np.maximum(settled, (after * ~(off <= self.scenario.tolerance)).max(axis=0))
         return np.where(self.is_converged, settled - since, -1)
 
     @cached_property

@@ -1,6 +1,7 @@
 """From a document to a checked scenario. docs/scenario.md is the specification."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -113,6 +114,18 @@ def parse_scenario(document: Document, folder: Path, lookup: Lookup) -> Scenario
         obstacles=obstacles,
         formation=formation,
     )
+
+
+def reseeded(scenario: Scenario, seed: int) -> Scenario:
+    """Return a scenario without a formation under another seed, reading only what that changes."""
+    document = replace(scenario.document, root=scenario.document.root | {"seed": seed})
+    reference = scenario.reference
+    if isinstance(reference, RandomSteps):
+        reference = replace(reference, seed=seed)
+    first = reference(0) or (0.0,) * scenario.settings.dimension
+    section = Field(document, document.root)["initial"]
+    initial = _initial(section, scenario.places, [], first, seed, None)
+    return replace(scenario, document=document, seed=seed, reference=reference, initial=initial)
 
 
 def _tabulated(section: Field, rounds: int) -> Field:

@@ -1,27 +1,31 @@
 """A whole fleet's round in NumPy. A test holds it equal to the robots' own state machines."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError, PluginError
-from bpmsr_ros.protocol.attacks.base import Attack, Links
-from bpmsr_ros.protocol.messages import Activation, Vector
-from bpmsr_ros.protocol.reference import sent_in
+from bpmsr_ros.protocol.algorithms.base import Heard
+from bpmsr_ros.protocol.messages import Activation
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.simulation.liars import Channels, Liars, Lies
 from bpmsr_ros.simulation.relaying import Words
 from bpmsr_ros.topology.graph import Graph
-from bpmsr_ros.topology.percolation import Block
+from bpmsr_ros.topology.percolation import Block, HeadStart
 
 
-@dataclass(frozen=True)
-class _Lies:
-    """The links that carry a lie which their receiver accepts."""
+@dataclass
+class _Known:
+    """What has been worked out for a graph, in case it comes again."""
 
-    links: Ints  # places in the graph's arrays
-    values: Floats
-    votes: Bools
+    channels: Channels
+    rounds: int = 0
+    start: HeadStart | None = None
+    #: Who spoke and which links carried a lie when it last came, and who then heard what.
+    last: tuple[bytes, Heard] | None = None
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,26 @@ class _Memory:
 
 
 class Fleet:
-    """Every robot's state. With ``signed``, a message under another's name is dropped."""
+    """Every robot's state. With ``signed``, a message under another's name is dropped.
 
-    def __init__(self, scenario: Scenario, signed: bool = False) -> None:
-        self.scenario, self._signed = scenario, signed or scenario.settings.algorithm.signs
-        self._algorithm, self._known = scenario.settings.algorithm, scenario.knowledge()
+    ``others`` differ from the scenario in their seeds alone. Their robots follow its own, in the
+    graphs too, which saves NumPy's overhead on small arrays.
+    """
+
+    def __init__(self, scenario: Scenario, signed: bool = False, others: Sequence[Scenario] = ()):
+        if scenario.reference(0) is None:
+            raise InputError(
+                f"{scenario.label}: reference: a topic cannot be read without ROS; "
+                "give reference.initial, which then holds throughout"
+            )
+        self.scenario, self._algorithm = scenario, scenario.settings.algorithm
         self.round = 0
-        self._turns = {
-            t for attack in scenario.adversaries.values() for t in (attack.begin, attack.end)
-        }
+        self._liars = Liars([scenario, *others], signed or self._algorithm.signs)
+        self._is_leader = self._liars.of_all(scenario.is_leader)
+        self._is_normal = self._liars.of_all(~scenario.is_adversary)
         self._cast()
-        self.states = scenario.initial.copy()
-        self.states[~self._followers] = self._reference()
+        self.states = np.concatenate([each.initial for each in (scenario, *others)])
+        self._lead()
         self._block: Block | None = None
         nothing = np.empty(0, dtype=np.int64)
         self._memory = _Memory(nothing, nothing, self.states[:0])
@@ -55,9 +67,14 @@ class Fleet:
 
     def step(self, graph: Graph) -> Bools:
         """Run one round on this graph, and return which normal robots were active in it."""
-        if self.round in self._turns and self.round:
+        if self.round in self._liars.turns and self.round:
             self._recast()
-        lies = self._lies(graph)
+        known = self._known.get(graph)
+        if known is None:
+            listeners = ~self._lying if self._words else self._followers
+            known = self._known[graph] = _Known(self._liars.channels(graph, listeners))
+        known.rounds += 1
+        lies = self._liars.lies(known.channels, self.round, self.states)
         if self._words:
             shared = self.round, graph, ~self._lying, self.states, lies.links, lies.values
             self._words.spread(*shared)
@@ -65,13 +82,12 @@ class Fleet:
         elif self._algorithm.relays:
             active = self._relay(graph, lies)
         else:
-            active = self._percolate(graph, lies) if self._algorithm.threshold else self._followers
-            self._update(graph, lies, active)
+            active = self._percolate(graph, known, lies)
+            self._update(graph, known, lies, active)
         self._last = graph, lies, active
         self.round += 1
-        # The row of an adversary holds the reference too, which it goes on from if it turns honest.
-        self.states[~self._followers] = self._reference()
-        return active & self.scenario.is_normal_follower | self.scenario.is_normal_leader
+        self._lead()
+        return (active | self._is_leader) & self._is_normal
 
     def helped(self) -> tuple[Graph, Bools]:
         """Return the links that gave their receiver what it needs, and who had enough."""
@@ -90,28 +106,16 @@ class Fleet:
         for name, attack in self.scenario.adversaries.items():
             if attack.is_on(last):
                 place = self.scenario.places[name]
-                aims[place] = attack.aim(self._known, last, place) or np.nan
+                aims[place] = attack.aim(self._liars.known, last, place) or np.nan
         return aims
 
     def _cast(self) -> None:
-        """Work out who is honest in this round, and which attack speaks under each name."""
-        scenario, kinds = self.scenario, dict[Attack, int]()
-        liars = {
-            scenario.places[n]: a for n, a in scenario.adversaries.items() if a.is_on(self.round)
-        }
-        self._voice = np.full(len(scenario.names), -1)  # an index into _attacks, or -1 for none
-        for place, attack in liars.items():
-            self._voice[place] = kinds.setdefault(attack, len(kinds))
-        self._followers = ~scenario.is_leader & (self._voice < 0)
-        # A forgery arrives first, and of several, that of the first forger in the fleet.
-        for place in sorted(liars, reverse=True):
-            if liars[place].forges and not self._signed:
-                forged = scenario.is_leader.copy()
-                forged[place] = False
-                self._voice[forged] = kinds.setdefault(Attack(value=liars[place].value), len(kinds))
-        self._attacks = list(kinds)
-        self._lying = self._voice >= 0
-        self._true_leaders = scenario.is_leader & ~self._lying
+        """Work out who is honest in this round."""
+        attacking, self._lying = self._liars.cast(self.round)
+        self._followers = ~self._is_leader & ~attacking
+        self._true_leaders = self._is_leader & ~self._lying
+        self._rest = np.flatnonzero(~self._followers)
+        self._known = WeakKeyDictionary[Graph, _Known]()
 
     def _recast(self) -> None:
         """An attack begins or ends. A robot that turns honest has heard nothing so far."""
@@ -125,30 +129,11 @@ class Fleet:
         old, kept = self._memory, ~turned[self._memory.keys >> 32]
         self._memory = _Memory(old.keys[kept], old.rounds[kept], old.values[kept])
 
-    def _reference(self) -> Vector:
-        value = sent_in(self.scenario.reference, self.round)
-        if value is None:
-            raise InputError(
-                f"{self.scenario.label}: reference: a topic cannot be read without ROS; "
-                "give reference.initial, which then holds throughout"
-            )
-        return value
+    def _lead(self) -> None:
+        # The row of an adversary holds the reference too, which it goes on from if it turns honest.
+        self.states[self._rest] = self._liars.sent(self.round, self._rest)
 
-    def _lies(self, graph: Graph) -> _Lies:
-        links = np.flatnonzero(self._lying[graph.senders])
-        links = links[(~self._lying if self._words else self._followers)[graph.receivers[links]]]
-        senders, receivers = graph.senders[links], graph.receivers[links]
-        values = np.empty((len(links), self.states.shape[1]))
-        votes = np.empty(len(links), dtype=bool)
-        voices = self._voice[senders]
-        for voice, attack in enumerate(self._attacks):
-            ours = voices == voice
-            told = Links(self._known, self.round, senders[ours], receivers[ours], self.states)
-            values[ours], votes[ours] = attack.values(told), attack.votes(told)
-        silent = np.isnan(values[:, 0])
-        return _Lies(links[~silent], values[~silent], votes[~silent])
-
-    def _relay(self, graph: Graph, lies: _Lies) -> Bools:
+    def _relay(self, graph: Graph, lies: Lies) -> Bools:
         links = np.concatenate([np.flatnonzero(self._true_leaders[graph.senders]), lies.links])
         values = self.states[graph.senders[links]]
         values[len(links) - len(lies.links) :] = lies.values
@@ -159,38 +144,54 @@ class Fleet:
         )
         return active
 
-    def _percolate(self, graph: Graph, lies: _Lies) -> Bools:
-        if self._block is None or self._algorithm.oldest(self.round) == self.round:
-            self._block = Block(self._true_leaders, self._followers, self._algorithm.threshold)
-        return self._block.step(graph, lies.links[lies.votes]) & self._followers
+    def _percolate(self, graph: Graph, known: _Known, lies: Lies) -> Bools:
+        algorithm, claimed = self._algorithm, lies.links[lies.votes]
+        if not algorithm.threshold:
+            return self._followers
+        cast = self._true_leaders, self._followers, algorithm.threshold
+        if algorithm.block == 1 and known.rounds > 1:
+            known.start = known.start or HeadStart(graph, *cast)
+            return known.start.active(graph.receivers[claimed]) & self._followers
+        if self._block is None or algorithm.oldest(self.round) == self.round:
+            self._block = Block(*cast)
+        return self._block.step(graph, claimed) & self._followers
 
-    def _update(self, graph: Graph, lies: _Lies, active: Bools) -> None:
-        algorithm = self._algorithm
-        table = np.concatenate([self.states, lies.values])
-        heard = (active | self._true_leaders)[graph.senders]
-        heard[lies.links] = True
-        sources = graph.senders.copy()
-        sources[lies.links] = np.arange(graph.size, len(table))
-        sources, receivers = sources[heard], graph.receivers[heard]
+    def _update(self, graph: Graph, known: _Known, lies: Lies, active: Bools) -> None:
+        algorithm, table = self._algorithm, np.concatenate([self.states, lies.values])
+        speech = active.tobytes() + lies.links.tobytes()
         if algorithm.memory > 1:
-            self._remember(graph.keys[heard], table[sources])
-            table, receivers = self._memory.values, self._memory.keys >> 32
-            sources = np.arange(len(table))
+            links, sources = self._spoken(graph, lies, active)
+            self._remember(graph.keys[links], table[sources])
+            table = self._memory.values
+            heard = Heard(graph.size, np.arange(len(table)), self._memory.keys >> 32)
+        elif known.last and known.last[0] == speech:
+            heard = known.last[1]
+        else:
+            links, sources = self._spoken(graph, lies, active)
+            heard = Heard(graph.size, sources, graph.receivers[links])
+            known.last = speech, heard
         if not algorithm.updates(self.round):
             return
-        rows = np.flatnonzero(active)
-        offsets = np.searchsorted(receivers, np.arange(graph.size + 1))
-        starts, counts = offsets[rows], np.diff(offsets)[rows]
-        updated = algorithm.update_all(self.states[rows], table, sources, starts, counts)
+        updated = algorithm.update_all(self.states, table, heard)
         if updated is not None:
-            self.states[rows] = updated
+            np.copyto(self.states, updated, where=active[:, None])
             return
-        for row, start, count in zip(rows.tolist(), starts.tolist(), counts.tolist(), strict=True):
-            received = list(map(tuple, table[sources[start : start + count]].tolist()))
+        for row in np.flatnonzero(active).tolist():
+            sources = heard.sources[heard.offsets[row] : heard.offsets[row + 1]]
+            own, received = tuple(self.states[row].tolist()), table[sources].tolist()
             try:
-                self.states[row] = algorithm.update(tuple(self.states[row].tolist()), received)
+                self.states[row] = algorithm.update(own, list(map(tuple, received)))
             except PluginError as error:
                 raise error.at(self.scenario.names[row], self.round) from error.__cause__
+
+    def _spoken(self, graph: Graph, lies: Lies, active: Bools) -> tuple[Ints, Ints]:
+        """Return the links that carry a value, and its row among the states and then the lies."""
+        carries = (active | self._true_leaders).take(graph.senders)
+        carries[lies.links] = True
+        links = np.flatnonzero(carries)
+        sources = graph.senders.take(links)
+        sources[np.searchsorted(links, lies.links)] = graph.size + np.arange(len(lies.links))
+        return links, sources
 
     def _remember(self, keys: Ints, values: Floats) -> None:
         old = self._memory

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from bpmsr_ros.arrays import Bools, Floats
 from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.results.outcome import Outcome, check_history
 from bpmsr_ros.scenario.model import Scenario
@@ -51,9 +52,16 @@ def simulate(
         if choices:
             choices.advance(round_, *fleet.helped())
     states[rounds] = fleet.states
+    return outcome_of(scenario, states, active, bases.poses if bases else None)
+
+
+def outcome_of(
+    scenario: Scenario, states: Floats, active: Bools, poses: Floats | None = None
+) -> Outcome:
+    """Take a ``Fleet``'s states, in which all but the followers hold the reference."""
     reference = states[:-1, 0].copy()
     states[:, scenario.is_adversary] = np.nan
-    return Outcome(scenario, states, active, reference, bases.poses if bases else None)
+    return Outcome(scenario, states, active, reference, poses)
 
 
 def graphs_of(scenario: Scenario, signed: bool = False, outcome: Outcome | None = None) -> Source:

@@ -23,9 +23,13 @@ from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.run import simulate
 from bpmsr_ros.simulation.shipping import pack, unpack
 from bpmsr_ros.simulation.sweep_folder import SweepFolder, cell, columns_in
+from bpmsr_ros.simulation.together import room_for, simulate_together
 from bpmsr_ros.topology.samples import Samples
 
 MAX_RUNS = 1_000_000
+
+Key = tuple[str, ...]
+Result = tuple[Key, dict[str, float | None] | InputError]
 
 _log = logging.getLogger(__name__)
 
@@ -71,6 +75,17 @@ class Sweep:
         return points
 
 
+@dataclass(frozen=True)
+class _Point:
+    """One combination of values, with all that a worker needs to run seeds of it."""
+
+    key: Key
+    packed: bytes
+    samples: Samples | None
+    signed: bool
+    room: int  # seeds that run together
+
+
 def as_begun(sweep: Sweep, folder: Path | None) -> Sweep:
     """Return the sweep as ``folder`` has it, so that new runs are like those that it holds."""
     old = replace(sweep, is_old=True)
@@ -90,9 +105,13 @@ def run_sweep(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Row]:
-    """Run what ``folder`` does not hold yet, and return this sweep's rows in order."""
-    tasks: dict[tuple[str, ...], tuple[Any, ...]] = {}
+    """Run what ``folder`` does not hold yet, and return this sweep's rows in order.
+
+    ``meanwhile`` is for work of the caller's own, which can be done while the workers start.
+    """
+    points: dict[Key, _Point] = {}
     traces: dict[str, Samples | None] = {}
     plugins: dict[str, str] = {}
     for point in sweep.points():
@@ -106,9 +125,9 @@ def run_sweep(
         trace = repr((t.kind, t.files, t.columns, t.units, t.topics))
         if trace not in traces:
             traces[trace] = read_samples(varied) if t.files else None
-        for seed in sweep.seeds:
-            key = (*map(cell, point.values()), str(seed))
-            tasks[key] = (key, packed, seed, traces[trace], sweep.signed)
+        key = tuple(map(cell, point.values()))
+        points[key] = _Point(key, packed, traces[trace], sweep.signed, room_for(varied))
+    keys = [(*key, str(seed)) for key in points for seed in sweep.seeds]
 
     with _backend(scheduler), contextlib.ExitStack() as stack:
         kept = None
@@ -118,9 +137,13 @@ def run_sweep(
                 folder, identity | {"scenario": dump_scenario(sweep.scenario)}, plugins
             )
         rows = {tuple(row[: len(sweep.axes) + 1]): row for row in (kept.rows if kept else ())}
-        todo = [joblib.delayed(_run)(*task) for key, task in tasks.items() if key not in rows]
-        results = stack.enter_context(contextlib.closing(_results(todo, jobs)))
-        for done, (key, found) in enumerate(results, len(tasks) - len(todo) + 1):
+        todo = []
+        for key, each in points.items():
+            seeds = [seed for seed in sweep.seeds if (*key, str(seed)) not in rows]
+            todo += [(each, seeds[i : i + each.room]) for i in range(0, len(seeds), each.room)]
+        batches = stack.enter_context(contextlib.closing(_results(todo, jobs, meanwhile)))
+        results, held = itertools.chain.from_iterable(batches), sum(key in rows for key in keys)
+        for done, (key, found) in enumerate(results, held + 1):
             if isinstance(found, InputError):
                 which = [f"{k}={v}" for k, v in zip(sweep.columns, key, strict=False)]
                 raise InputError(f"{found}, with {' '.join(which)}")
@@ -129,29 +152,38 @@ def run_sweep(
             if kept:
                 kept.add(rows[key])
             progress(done)
-    return [dict(zip(sweep.columns, rows[key], strict=True)) for key in tasks]
+    return [dict(zip(sweep.columns, rows[key], strict=True)) for key in keys]
 
 
-def _run(
-    key: tuple[str, ...], packed: bytes, seed: int, samples: Samples | None, signed: bool
-) -> tuple[tuple[str, ...], dict[str, float | None] | InputError]:
+def _run(point: _Point, seeds: list[int]) -> list[Result]:
     """Bad input is returned and not raised, since a Dask worker would log it a second time."""
+    keys = [(*point.key, str(seed)) for seed in seeds]
     try:
         # What a plug-in prints must not get into the command's JSON.
         with quiet(), contextlib.redirect_stdout(sys.stderr):
-            scenario = change(unpack(packed), {"seed": seed})
-            source = open_source(scenario, samples) if samples else None
-            return key, metrics(simulate(scenario, source, signed=signed))
+            scenario = unpack(point.packed)
+            if point.room > 1:
+                outcomes = simulate_together(scenario, seeds, point.samples, point.signed)
+            else:
+                scenario = change(scenario, {"seed": seeds[0]})
+                source = open_source(scenario, point.samples) if point.samples else None
+                outcomes = [simulate(scenario, source, signed=point.signed)]
+            return list(zip(keys, map(metrics, outcomes), strict=True))
     except InputError as error:
-        return key, InputError(str(error))
+        return [(keys[0], InputError(str(error)))]
 
 
-def _results(todo: list[Any], jobs: int) -> Generator[Any, None, None]:
+def _results(
+    batches: list[tuple[_Point, list[int]]], jobs: int, meanwhile: Callable[[], object]
+) -> Generator[list[Result], None, None]:
+    todo = [joblib.delayed(_run)(*batch) for batch in batches]
     if tuple(map(int, joblib.__version__.split(".")[:2])) >= (1, 4):
         with warnings.catch_warnings():
             # It remarks on the runs that a failure leaves unread.
             warnings.filterwarnings("ignore", module="joblib")
-            yield from joblib.Parallel(jobs, return_as="generator_unordered")(todo)
+            results = joblib.Parallel(jobs, return_as="generator_unordered")(todo)
+            meanwhile()
+            yield from results
         return
     # The joblib of Humble and Jazzy returns only whole lists.
     with joblib.Parallel(jobs) as parallel:

@@ -20,9 +20,13 @@ class Graph:
 
     @classmethod
     def from_links(cls, size: int, senders: Ints, receivers: Ints) -> "Graph":
-        keys = np.sort(receivers.astype(np.int64) << 32 | senders.astype(np.int64))
-        keys = keys[np.diff(keys, prepend=-1) != 0]
-        return cls(size, keys & 0xFFFFFFFF, keys >> 32)
+        # Narrow numbers sort twice as fast.
+        kind, bits = ("int32", 15) if size <= 2**15 else ("int64", 32)
+        keys = receivers.astype(kind) << bits | senders.astype(kind)
+        keys.sort()
+        if (repeated := keys[1:] == keys[:-1]).any():
+            keys = keys[np.append(True, ~repeated)]
+        return cls(size, (keys & (1 << bits) - 1).astype(np.int64), (keys >> bits).astype(np.int64))
 
     @classmethod
     def from_pairs(cls, size: int, a: Ints, b: Ints) -> "Graph":
@@ -38,14 +42,32 @@ class Graph:
         receivers = np.concatenate([graph.receivers for graph in graphs])
         return cls.from_links(graphs[0].size, senders, receivers)
 
-    def select(self, keep: Bools) -> "Graph":
-        return Graph(self.size, self.senders[keep], self.receivers[keep])
+    def copies(self, count: int) -> "Graph":
+        """Return the graph of so many like fleets, end to end, which do not hear each other."""
+        firsts = np.arange(count)[:, None] * self.size
+        ends = (firsts + self.senders).ravel(), (firsts + self.receivers).ravel()
+        return Graph(count * self.size, *ends, self.symmetric)
 
-    def with_loss(self, rate: float, seed: int, round_: int) -> "Graph":
-        """Lose each link in this round with probability ``rate``, each direction on its own."""
+    def select(self, keep: Bools) -> "Graph":
+        kept = np.flatnonzero(keep)
+        return Graph(self.size, self.senders[kept], self.receivers[kept])
+
+    def with_loss(self, rate: float, seed: int | Ints, round_: int) -> "Graph":
+        """Lose each link in this round with probability ``rate``, each direction on its own.
+
+        With several seeds, it is the graph of as many fleets, end to end.
+        """
         if rate == 0:
             return self
-        return self.select(uniform(seed, "loss", round_, self.senders, self.receivers) >= rate)
+        senders, receivers = self.senders, self.receivers
+        if isinstance(seed, np.ndarray):
+            fleets = receivers // (each := self.size // len(seed))
+            seed, senders, receivers = (
+                seed[fleets],
+                senders - fleets * each,
+                receivers - fleets * each,
+            )
+        return self.select(uniform(seed, "loss", round_, senders, receivers) >= rate)
 
     @cached_property
     def keys(self) -> Ints:
@@ -67,7 +89,7 @@ class Graph:
     def audience(self, robots: Ints) -> tuple[Ints, Ints]:
         """Return who hears each of ``robots``, end to end, and how many do for each."""
         reverse = self if self.symmetric else self._reverse
-        ends = reverse.offsets[robots + 1]
+        ends = reverse.offsets[1:][robots]
         counts = ends - reverse.offsets[robots]
         where = (ends - counts.cumsum()).repeat(counts)
         where += np.arange(len(where))

@@ -6,6 +6,8 @@ from bpmsr_ros.arrays import Bools, Ints
 from bpmsr_ros.topology.graph import Graph
 
 _UNREACHABLE = 2**40
+#: Robots that can be looked through in the time that it takes to pick out a few.
+_SCAN = 4000
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -17,19 +19,39 @@ def percolate(graph: Graph, seeds: Bools, candidates: Bools, threshold: int | In
     """
     needs = np.where(candidates & ~seeds, threshold, np.int64(_UNREACHABLE))
     active = seeds | (needs <= 0)
-    frontier = np.flatnonzero(active)
-    slot = np.empty(graph.size, dtype=np.int64)
+    frontier = active.nonzero()[0]
     while len(frontier):
-        needs[frontier] = _UNREACHABLE
+        active[frontier], needs[frontier] = True, _UNREACHABLE
         reached, _ = graph.audience(frontier)
-        np.subtract.at(needs, reached, 1)
-        ready = reached[needs[reached] <= 0]
-        # Of several writes to one slot a single one survives: duplicates go without a sort.
-        order = np.arange(len(ready))
-        slot[ready] = order
-        frontier = ready[slot[ready] == order]
-        active[frontier] = True
+        if graph.size < _SCAN + len(reached):
+            needs -= np.bincount(reached, minlength=graph.size)
+            frontier = (needs <= 0).nonzero()[0]
+        else:
+            np.subtract.at(needs, reached, 1)
+            frontier = np.unique(reached[needs[reached] <= 0])
     return active
+
+
+class HeadStart:
+    """Percolation on one graph, again and again, with other claims of adversaries each time.
+
+    Claims only add to it, so what activates without any is worked out once.
+    """
+
+    def __init__(self, graph: Graph, seeds: Bools, candidates: Bools, threshold: int) -> None:
+        self._sure = percolate(graph, seeds, candidates, threshold)
+        self._open, self._needs = (
+            candidates & ~self._sure,
+            threshold - graph.count_heard(self._sure),
+        )
+        self._rest = graph.select(self._open[graph.senders] & self._open[graph.receivers])
+
+    def active(self, claimed: Ints) -> Bools:
+        """``claimed`` has a robot once for each adversary that tells it that it is active."""
+        if not self._open[claimed].any():
+            return self._sure
+        needs = self._needs - np.bincount(claimed, minlength=len(self._needs))
+        return self._sure | percolate(self._rest, np.zeros_like(self._open), self._open, needs)
 
 
 class Block:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from bpmsr_ros.topology.graph import Graph
 
 MAX_LINKS = 50_000_000
 #: Up to here comparing all pairs is quicker than importing SciPy.
-_FEW = 120
+FEW = 120
 #: Metres. Keeps a distance that equals the radius in decimal from missing it in binary.
 _SLACK = 1e-9
 
@@ -22,6 +23,7 @@ _SLACK = 1e-9
 class Positions:
     points: Floats  # (robots, 3) in metres; NaN where unknown
     obstacles: Sequence[Obstacle] = ()
+    fleets: int = 1  # of at most ``FEW`` robots each if several, end to end and out of earshot
 
     @classmethod
     def of(cls, points: Floats, obstacles: Sequence[Obstacle]) -> "Positions":
@@ -45,12 +47,13 @@ class Positions:
 
     def within(self, radius: float) -> tuple[Ints, Ints]:
         """Return the pairs at most ``radius`` apart, whatever stands between them."""
+        if self.fleets > 1:
+            return _compared(self.points.reshape(self.fleets, -1, 3), radius)
         who = np.flatnonzero(self.known)
         points = self.points[who]
-        if len(who) <= _FEW:
-            a, b = np.triu_indices(len(who), 1)
-            close = np.linalg.norm(points[a] - points[b], axis=1) <= radius + _SLACK
-            return who[a[close]], who[b[close]]
+        if len(who) <= FEW:
+            a, b = _compared(points[None], radius)
+            return who[a], who[b]
         from scipy.spatial import cKDTree
 
         tree = cKDTree(points, balanced_tree=False)
@@ -72,6 +75,27 @@ class Positions:
         who = np.flatnonzero(self.known)
         points = zip(who.tolist(), self.points[who].tolist(), strict=True)
         return Measurements(OPERATOR, round_, tuple((names[i], tuple(p)) for i, p in points))
+
+
+def _compared(fleets: Floats, radius: float) -> tuple[Ints, Ints]:
+    """Compare all pairs within each fleet."""
+    count, size, _ = fleets.shape
+    a, b = _pairs(size)
+    squares = np.zeros((len(a), count))
+    for axis in fleets.T:
+        if axis.any():
+            apart = axis.take(a, axis=0)
+            apart -= axis.take(b, axis=0)
+            squares += np.square(apart, out=apart)
+    close = np.flatnonzero(np.sqrt(squares, out=squares) <= radius + _SLACK)
+    pair = close // count
+    firsts = (close - pair * count) * size
+    return firsts + a[pair], firsts + b[pair]
+
+
+@cache
+def _pairs(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
 
 
 @dataclass(frozen=True, eq=False)

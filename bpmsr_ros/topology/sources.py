@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,13 +30,21 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Measured:
-    """Graphs from positions or ranges: a link wherever the distance is within the radius."""
+    """Graphs from positions or ranges: a link wherever the distance is within the radius.
+
+    The same snapshot gives the same ``Graph`` again, so what was worked out for it still holds.
+    """
 
     snapshot: Callable[[int], Snapshot]
     radius: float
+    _made: WeakKeyDictionary[Snapshot, Graph] = field(
+        default_factory=WeakKeyDictionary, init=False, compare=False
+    )
 
     def graph(self, round_: int) -> Graph:
-        return self.snapshot(round_).graph(self.radius)
+        if (snapshot := self.snapshot(round_)) not in self._made:
+            self._made[snapshot] = snapshot.graph(self.radius)
+        return self._made[snapshot]
 
 
 def _in_fleet(samples: Samples, places: Mapping[str, int]) -> tuple[Floats, Ints, Floats]:
@@ -107,7 +116,7 @@ class RandomMotion:
     """Robots that fly straight in a square and bounce off its walls.
 
     Those in ``huddled`` keep to a small square in the middle, where a robot can hear them all:
-    percolation cannot start from leaders that are scattered.
+    percolation cannot start from leaders that are scattered. Each seed gives a fleet of its own.
     """
 
     def __init__(
@@ -116,22 +125,27 @@ class RandomMotion:
         side: float,
         radius: float,
         stride: float,
-        seed: int,
+        seeds: Sequence[int],
         obstacles: Sequence[Obstacle] = (),
     ) -> None:
-        robots = np.arange(len(huddled))
+        robots = np.tile(np.arange(len(huddled)), len(seeds))[:, None]
+        seed, huddled = np.repeat(seeds, len(huddled))[:, None], np.tile(huddled, len(seeds))
         self._sides = np.where(huddled, min(side, radius / math.sqrt(2)), side)[:, None]
         self._corners = (side - self._sides) / 2
-        self._starts = uniform(seed, "place", robots[:, None], np.arange(2)) * self._sides
-        heading = 2 * math.pi * uniform(seed, "heading", robots)
+        self._starts = uniform(seed, "place", robots, np.arange(2)) * self._sides
+        heading = 2 * math.pi * uniform(seed, "heading", robots)[:, 0]
         self._strides = stride * np.column_stack([np.cos(heading), np.sin(heading)])
-        self._obstacles = obstacles
+        self._obstacles, self._fleets = obstacles, len(seeds)
+        self._still = None if stride else self._at(0)
 
     def __call__(self, round_: int) -> Snapshot:
+        return self._still or self._at(round_)
+
+    def _at(self, round_: int) -> Positions:
         unfolded = (self._starts + round_ * self._strides) % (2 * self._sides)
         points = np.zeros((len(unfolded), 3))
         points[:, :2] = self._corners + self._sides - np.abs(unfolded - self._sides)
-        return Positions(points, self._obstacles)
+        return Positions(points, self._obstacles, self._fleets)
 
 
 class LatestReadings:

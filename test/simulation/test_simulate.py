@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bpmsr_ros.protocol.algorithms.base import Heard
 from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean, trimmed_means
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.scenario.load import load_scenario
@@ -33,8 +34,9 @@ def test_the_fleets_means_equal_one_robots_whatever_it_holds():
         table[rng.integers(0, 500, len(counts))],
     )
     starts = counts.cumsum() - counts
+    heard = Heard(len(own), sources, np.arange(len(own)).repeat(counts))
     for trim in (0, 1, 5):
-        means = trimmed_means(own, table, sources, starts, counts, trim)
+        means = trimmed_means(own, table, heard, trim)
         for robot, (start, count) in enumerate(zip(starts, counts, strict=True)):
             received = table[sources[start : start + count]].tolist()
             assert tuple(means[robot]) == trimmed_mean(own[robot].tolist(), received, trim)

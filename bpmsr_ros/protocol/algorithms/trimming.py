@@ -6,14 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpmsr_ros.arrays import Floats, Ints
-from bpmsr_ros.protocol.algorithms.base import Algorithm
+from bpmsr_ros.arrays import Floats
+from bpmsr_ros.protocol.algorithms.base import Algorithm, Heard
 from bpmsr_ros.protocol.messages import Vector
-
-#: Values handled at a time, so that the work stays in the processor's cache.
-_CHUNK = 32_768
-#: Robots are batched by how many values they hold, so one hub does not widen every row.
-_WIDTHS = np.array([8, 16, 24, 32, 48, *(2**power for power in range(6, 22))])
 
 
 @dataclass(frozen=True)
@@ -28,10 +23,8 @@ class Trimming(Algorithm):
     def update(self, sent: Vector, received: Sequence[Vector]) -> Vector:
         return trimmed_mean(sent, received, self.trim)
 
-    def update_all(
-        self, own: Floats, table: Floats, sources: Ints, starts: Ints, counts: Ints
-    ) -> Floats:
-        return trimmed_means(own, table, sources, starts, counts, self.trim)
+    def update_all(self, own: Floats, table: Floats, heard: Heard) -> Floats:
+        return trimmed_means(own, table, heard, self.trim)
 
     @property
     def moves_on(self) -> int:
@@ -61,42 +54,38 @@ def trimmed_mean(own: Vector, received: Collection[Vector], trim: int) -> Vector
     return tuple(result)
 
 
-def trimmed_means(
-    own: Floats, table: Floats, sources: Ints, starts: Ints, counts: Ints, trim: int
-) -> Floats:
-    """``trimmed_mean`` of each row of ``own``, as ``Algorithm.update_all`` describes."""
-    result = own.copy()
-    if not len(sources):
-        return result
-    columns = np.ascontiguousarray(table.T)
-    batch = np.searchsorted(_WIDTHS, counts + 1)
-    for which in np.flatnonzero(np.bincount(batch)):
-        members = np.flatnonzero(batch == which)
-        rank = np.arange(counts[members].max() + 1)
-        size = max(1, _CHUNK // len(rank))
-        for first in range(0, len(members), size):
-            rows = members[first : first + size]
-            picked = sources.take(starts[rows, None] + rank, mode="clip")
-            unused = rank >= counts[rows, None]
-            for axis, column in enumerate(columns):
-                values = column.take(picked)
-                np.putmask(values, unused, np.inf)
-                result[rows, axis] = _mean(values, own[rows, axis], counts[rows] + 1, rank, trim)
+def trimmed_means(own: Floats, table: Floats, heard: Heard, trim: int) -> Floats:
+    """``trimmed_mean`` of each row of ``own``, on the rows of ``table`` that the robot holds."""
+    result, bounds = np.empty_like(own), heard.offsets + np.arange(len(own) + 1)
+    for axis, mine in enumerate(own.T):
+        values = _sorted_by_robot(mine, table[:, axis], heard)
+        low, high, dropped = bounds[:-1], bounds[1:] - 1, []
+        for _ in range(trim):
+            below, above = values[low] < mine, values[high] > mine
+            dropped += [low[below], high[above]]
+            low, high = low + below, high - above
+        for places in dropped:
+            values[places] = 0.0
+        # bincount adds one by one, in order; sum would add in pairs.
+        mean = np.bincount(heard.holders, values) / (high - low + 1)
+        result[:, axis] = np.minimum(np.maximum(mean, values[low]), values[high])
     return result
 
 
-def _mean(values: Floats, own: Floats, held: Ints, rank: Ints, trim: int) -> Floats:
-    """Each row of ``values`` is padded with infinity, and its last place is free for ``own``."""
-    values[:, -1] = own
-    values.sort(axis=1)
-    rows = np.arange(len(own))
-    low, high = np.zeros_like(held), held - 1
-    for _ in range(min(trim, len(rank))):
-        low += values[rows, low] < own
-        high -= values[rows, high] > own
-    least, most = values[rows, low], values[rows, high]
-    np.putmask(values[:, :trim], rank[:trim] < low[:, None], 0.0)
-    # cumsum adds one by one, in order; sum would add in pairs.
-    with np.errstate(over="ignore", invalid="ignore"):
-        total = values.cumsum(axis=1)[rows, high]
-    return np.minimum(np.maximum(total / (high - low + 1), least), most)
+def _sorted_by_robot(own: Floats, column: Floats, heard: Heard) -> Floats:
+    """Return each robot's values and its own, ascending, and the robots' end to end.
+
+    One sort of small whole numbers does it for all: the robot, and below that the value's rank.
+    """
+    column = np.concatenate([column, own])
+    order, bits = column.argsort(), len(column).bit_length()
+    kind = "int32" if len(own) << bits < 2**31 else "int64"
+    ranks = np.empty(len(column), kind)
+    ranks[order] = np.arange(len(column))
+    keys = np.concatenate([heard.receivers, np.arange(len(own))], dtype=kind)
+    keys <<= bits
+    keys[: -len(own)] |= ranks.take(heard.sources)
+    keys[-len(own) :] |= ranks[-len(own) :]
+    keys.sort()
+    keys &= (1 << bits) - 1
+    return column[order].take(keys)

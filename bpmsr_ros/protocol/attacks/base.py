@@ -11,6 +11,7 @@ import numpy as np
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.protocol.draws import uniform
 from bpmsr_ros.protocol.messages import Message, State, Vector
+from bpmsr_ros.protocol.reference import sent_in
 
 ACTIVATIONS = ("always", "never", "random")
 MOTIONS = ("place", "still", "lure")
@@ -35,6 +36,10 @@ class Knowledge:
             self._numbers[place] = int(digits[0]) if digits else place
         return self._numbers[place]
 
+    def planned_for(self, round_: int) -> Vector:
+        """Return what the leaders send in a round as planned; zeros if the plan does not say."""
+        return sent_in(self.planned, round_) or (0.0,) * self.dimension
+
 
 @dataclass(frozen=True)
 class Links:
@@ -48,7 +53,25 @@ class Links:
 
     def all(self, values: Any) -> Floats:
         """Return ``values`` as a row for each link."""
-        return np.broadcast_to(np.array(values), (len(self.receivers), self.known.dimension))
+        return np.full((len(self.receivers), self.known.dimension), values, dtype=float)
+
+    @property
+    def seed(self) -> int | Ints:
+        return self.known.seed
+
+    @property
+    def held(self) -> Floats:
+        """The receivers' states."""
+        return self.states[self.receivers]
+
+    def planned(self, round_: int) -> Vector | Floats:
+        """Return what the scenario has the leaders send in a round."""
+        return self.known.planned_for(round_)
+
+    def draws(self, purpose: str, *keys: Ints) -> Floats:
+        """Return a row of random numbers for each link."""
+        ends = self.senders[:, None], self.receivers[:, None]
+        return uniform(self.seed, purpose, self.round, *ends, *keys)
 
 
 @dataclass(frozen=True)
@@ -109,8 +132,7 @@ class Attack:
     def votes(self, links: Links) -> Bools:
         """Return, for each link, whether the adversary claims to be active on it."""
         if self.activation == "random":
-            keys = links.round, links.senders, links.receivers
-            return uniform(links.known.seed, "vote", *keys) < 0.5
+            return links.draws("vote")[:, 0] < 0.5
         return np.full(len(links.receivers), self.activation == "always")
 
     def states(self, name: str, addressee: str, links: Links, value: Vector | None) -> list[State]:

@@ -50,7 +50,7 @@ class CustomAttack(Attack):
         return self.code.fingerprint
 
     def values(self, links: Links) -> Floats:
-        values = links.all(np.nan).copy()
+        values = links.all(np.nan)
         ends = zip(links.senders.tolist(), links.receivers.tolist(), strict=True)
         for row, (sender, receiver) in enumerate(ends):
             view = View(links, sender, receiver, self.options)

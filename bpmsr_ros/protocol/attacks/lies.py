@@ -8,9 +8,7 @@ import numpy as np
 
 from bpmsr_ros.arrays import Floats
 from bpmsr_ros.protocol.attacks.base import Attack, Knowledge, Links
-from bpmsr_ros.protocol.draws import uniform
-from bpmsr_ros.protocol.messages import Message, State, Vector
-from bpmsr_ros.protocol.reference import sent_in
+from bpmsr_ros.protocol.messages import Message, State
 
 
 @dataclass(frozen=True)
@@ -22,10 +20,11 @@ class Sine(Attack):
     is_drawn: ClassVar[bool] = True
 
     def values(self, links: Links) -> Floats:
-        scale, phases = self.period / math.tau, map(links.known.number, links.receivers.tolist())
+        scale, number = self.period / math.tau, links.known.number
+        receivers = links.receivers.tolist()
         # math.sin, since NumPy's differs in the last bit from one processor to another.
-        wave = [self.amplitude * math.sin((links.round + phase) / scale) for phase in phases]
-        return links.all(np.array(wave)[:, None])
+        wave = {j: math.sin((links.round + number(j)) / scale) for j in set(receivers)}
+        return links.all(self.amplitude * np.array([wave[j] for j in receivers])[:, None])
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,8 @@ class Random(Attack):
     varies: ClassVar[bool] = True
 
     def values(self, links: Links) -> Floats:
-        (low, high), known = self.bounds, links.known
-        keys = (links.senders[:, None], links.receivers[:, None], np.arange(known.dimension))
-        return low + (high - low) * uniform(known.seed, "lie", links.round, *keys)
+        low, high = self.bounds
+        return low + (high - low) * links.draws("lie", np.arange(links.known.dimension))
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Stealthy(Attack):
     reads_states: ClassVar[bool] = True
 
     def values(self, links: Links) -> Floats:
-        return links.states[links.receivers]
+        return links.held
 
 
 @dataclass(frozen=True)
@@ -64,11 +62,10 @@ class Stale(Attack):
     name: str = "stale"
 
     def values(self, links: Links) -> Floats:
-        return links.all(self._old(links.known, links.round))
+        return links.all(links.planned(links.round - self.lag))
 
     def noise(self, name: str, round_: int, known: Knowledge) -> list[Message]:
         then = round_ - self.lag
-        return [State(name, then, self._old(known, then))] if then >= self.begin else []
-
-    def _old(self, known: Knowledge, round_: int) -> Vector:
-        return sent_in(known.planned, round_ - self.lag) or (0.0,) * known.dimension
+        if then < self.begin:
+            return []
+        return [State(name, then, known.planned_for(then - self.lag))]
