@@ -75,7 +75,7 @@ class BpmsrNode(RobotNode):
             self._active_at = self.elapsed() if result.active else self._active_at
             self._dropped.update(dict(result.dropped))
             estimate = Estimate(self.name, result.round, result.active, result.after)
-            self.send([estimate, replace(result, rules=self.scenario.rules, chosen=chosen)])
+            self.send_later([estimate, replace(result, rules=self.scenario.rules, chosen=chosen)])
         self.tell_failure()
 
     def greet(self) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 from bpmsr_ros.errors import InputError, RunError
 from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
 from bpmsr_ros.nodes.runtime.spec import NodeSpec
+from bpmsr_ros.nodes.runtime.switchboard import Switchboard
 
 #: Each executable's class, in the module of the same name.
 CLASSES = {
@@ -31,7 +32,7 @@ CLASSES = {
 TIED = "--tied"
 #: Names the process of the launch, with which this one ends.
 LAUNCHER = "BPMSR_LAUNCHER"
-#: Nodes in a process up to which each has its parameter services and /rosout, which are dear.
+#: Nodes in a process up to which each has its parameter services, /rosout and subscriptions.
 _FEW = 4
 
 
@@ -79,7 +80,7 @@ def host() -> int:
     prefix = pushed[0].rstrip("/") if pushed else ""
 
     def build(nodes: list[Any]) -> None:
-        few = len(specs) <= _FEW
+        few, shared = len(specs) <= _FEW, Switchboard()
         for spec in specs:
             parameters = spec.parameters | (
                 {} if few else {"start_type_description_service": False}
@@ -91,6 +92,7 @@ def host() -> int:
                     # A namespace that is pushed on the process would replace each node's own.
                     cli_args=["--ros-args", "-r", f"__ns:={namespace}"],
                     parameter_overrides=as_overrides(parameters),
+                    switchboard=None if few else shared,
                     enable_rosout=few,
                     start_parameter_services=few,
                 )

@@ -9,6 +9,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from bpmsr_ros.nodes.runtime.switchboard import Switchboard
 from bpmsr_ros.scenario.document import Document
 from bpmsr_ros.scenario.fields import Field
 from bpmsr_ros.scenario.load import change, load_scenario, parse_changes
@@ -29,8 +30,11 @@ class SteadyNode(Node):
     #: Whether a round's outcome depends on how soon this node sees a message.
     urgent = True
 
-    def __init__(self, node_name: str, **options: Any) -> None:
+    def __init__(self, node_name: str, switchboard: Switchboard | None = None, **options: Any):
         super().__init__(node_name, **options)
+        self.switchboard = switchboard or Switchboard()
+        #: Given a job that no round waits for. The event loop may put it off until it is idle.
+        self.when_idle: Callable[[Callable[[], None]], None] = lambda job: job()
         #: Set when the node's job is over, which ends its process.
         self.finished = False
         #: Told each topic that its channel publishes on. The event loop may listen in.

@@ -1,13 +1,14 @@
 """A node's publishers and subscriptions for protocol messages, with signing and checking."""
 
 import array
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from bpmsr_ros.nodes.runtime.base import SteadyNode
+from bpmsr_ros.nodes.runtime.switchboard import Listener
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import OPERATOR, Message, Relay, Start
 
@@ -22,6 +23,21 @@ OFFER = QoSProfile(depth=DEPTH)
 REQUEST = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class _Arrival:
+    """A message, unpacked and checked once for all who listen here with the same keys."""
+
+    def __init__(self, kind: type, msg: JointState) -> None:
+        self.is_hello = wire.is_hello(msg)
+        self.message: Any = None if self.is_hello else wire.unpack(kind, msg)
+        self._msg = msg
+        self._authentic: bool | None = None
+
+    def is_authentic(self, keyring: "Keyring") -> bool:
+        if self._authentic is None:
+            self._authentic = wire.is_authentic(self.message, self._msg, keyring)
+        return self._authentic
 
 
 class Channel:
@@ -39,7 +55,7 @@ class Channel:
         self.addressee = ""
         self._node, self.prefix, self._on_drop = node, prefix, on_drop
         self._publishers: dict[tuple[type, str], Any] = {}
-        self._subscriptions: dict[tuple[type, str], Any] = {}
+        self._listeners: dict[tuple[type, str], tuple[Hashable, Listener]] = {}
         #: The subscriptions on which nothing has come yet.
         self.unheard: set[tuple[type, str]] = set()
         self._out = JointState()
@@ -76,37 +92,39 @@ class Channel:
 
         A node is not ready before something has come on each topic that is ``awaited``.
         """
-        key = (kind, robot)
+        key, keyring = (kind, robot), self.keyring
+        qos, topic = LATCHED if kind is Start else REQUEST, topic or self.topic(kind, robot)
 
-        def take(msg: JointState) -> None:
+        def take(arrival: _Arrival) -> None:
             self.unheard.discard(key)
-            if wire.is_hello(msg):
-                return
-            message: Any = wire.unpack(kind, msg)
+            message = arrival.message
             if message is None:
-                self._on_drop("malformed")
+                if not arrival.is_hello:
+                    self._on_drop("malformed")
             elif self.addressee and getattr(message, "addressee", "") not in ("", self.addressee):
                 return
             elif message.sender != sender:
                 self._on_drop("unknown")
             # A relay is worth no more than the words in it, which have signatures of their own.
-            elif (
-                self.keyring
-                and kind is not Relay
-                and not wire.is_authentic(message, msg, self.keyring)
-            ):
+            elif keyring and kind is not Relay and not arrival.is_authentic(keyring):
                 self._on_drop("forged")
             else:
                 callback(message)
 
+        def subscribe(tell: Listener) -> Any:
+            return self._node.create_subscription(
+                JointState, topic, lambda msg: tell(_Arrival(kind, msg)), qos
+            )
+
         if awaited:
             self.unheard.add(key)
-        qos, topic = LATCHED if kind is Start else REQUEST, topic or self.topic(kind, robot)
-        self._subscriptions[key] = self._node.create_subscription(JointState, topic, take, qos)
+        line = topic, kind, keyring and (keyring.roster.digest, keyring.run)
+        self._node.switchboard.connect(line, take, self._node, subscribe)
+        self._listeners[key] = line, take
 
     def ignore(self, kind: type, robot: str) -> None:
         self.unheard.discard((kind, robot))
-        self._node.destroy_subscription(self._subscriptions.pop((kind, robot)))
+        self._node.switchboard.disconnect(*self._listeners.pop((kind, robot)))
 
     def _publish(self, kind: type, robot: str, packet: wire.Packet, now_ns: int) -> None:
         out = self._out

@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import gc
 import signal
 import sys
 import threading
@@ -36,7 +37,11 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(within, _SHUTDOWN, rclpy.try_shutdown)
         try:
+            # A full collection would go through all that is built here, and cost a round its time.
+            gc.disable()
             build(nodes)
+            gc.freeze()
+            gc.enable()
             spin(nodes, lambda: stopping.is_set() or any(node.finished for node in nodes))
         finally:
             for node in nodes:

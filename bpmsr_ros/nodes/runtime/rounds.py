@@ -1,6 +1,7 @@
 """The base of the nodes that keep rounds: when they start, the timer, the keys and the status."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,10 @@ class RoundNode(ScenarioNode):
         now = self.now_ns() if messages else 0
         for message in messages:
             self.channel.send(message, now, fallback)
+
+    def send_later(self, messages: list[Message]) -> None:
+        """Send what no round waits for, once the round's own messages have gone through."""
+        self.when_idle(partial(self.send, messages))
 
     def begin_round(self, round_: int) -> None:
         """Hook: a round begins, which after a stall or a jump of the clock need not be the next."""
@@ -173,5 +178,5 @@ class RoundNode(ScenarioNode):
             health = self.is_ready(), self.now_ns() / 1e9, self.slowest
             plugin = self.scenario.settings.algorithm.fingerprint
             more = self.condition() | {"scenario": self._scenario_digest}
-            self.send([Status(self._speaker, round_, *digests, *health, plugin, **more)])
+            self.send_later([Status(self._speaker, round_, *digests, *health, plugin, **more)])
             self.slowest = 0.0

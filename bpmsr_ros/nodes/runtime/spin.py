@@ -6,8 +6,10 @@ A wake costs as much as there are subscriptions, so what one node publishes is f
 others of its process without one. The nodes work under any single-threaded executor as well.
 """
 
+import math
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +24,8 @@ _PATIENCE = 0.1
 _BATCH = 64
 #: Seconds for each subscription: about ten times what it adds to a wake.
 _NAP = 4e-5
+#: Seconds of jobs that were put off, between two looks for messages; and how many a node may owe.
+_SLICE, _BACKLOG = 0.004, 2
 _PRIVATE = {
     "WaitSet": ("add_subscription", "add_timer", "add_service", "get_ready_entities"),
     "Subscription": ("take_message",),
@@ -48,59 +52,104 @@ def spin(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> None:
 
 
 def _spin_wait_set(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> None:
-    urgent = any(node.urgent for node in nodes)
+    urgent, loop = any(node.urgent for node in nodes), _Loop(nodes)
     if not urgent:
         os.nice(5)
-    services = [service for node in nodes for service in node.services]
-    wait_set, known = None, None
-    by_pointer: dict[int, Any] = {}
-    by_topic: dict[str, list[Any]] = {}
-    published: dict[str, None] = {}
-    for node in nodes:
-        node.on_publish = published.setdefault
     while not done():
-        subscriptions = [each for node in nodes for each in node.subscriptions]
-        timers = [timer for node in nodes for timer in node.timers]
-        if wait_set is None or known != (subscriptions, timers):
-            known = (subscriptions, timers)
-            by_pointer = {each.handle.pointer: each for each in subscriptions}
-            by_topic = {}
-            for each in subscriptions:
-                by_topic.setdefault(each.topic_name, []).append(each)
-            sizes = (len(subscriptions), 0, len(timers), 0, len(services), 0)
-            wait_set = _rclpy.WaitSet(*sizes, nodes[0].context.handle)
         if not urgent:
             # Letting messages gather for a moment saves most wakes.
-            time.sleep(min(_NAP * len(subscriptions), 0.03))
-        wait_set.clear_entities()
-        for each in subscriptions:
-            wait_set.add_subscription(each.handle)
-        for timer in timers:
-            wait_set.add_timer(timer.handle)
-        for service in services:
-            wait_set.add_service(service.handle)
-        wait_set.wait(int(_PATIENCE * 1e9))
+            time.sleep(min(_NAP * len(loop.subscriptions), 0.03))
+        loop.turn()
+    loop.do_chores(math.inf)
 
+
+class _Loop:
+    def __init__(self, nodes: Sequence[SteadyNode]) -> None:
+        self._nodes = nodes
+        self._services = [service for node in nodes for service in node.services]
+        self.subscriptions: list[Any] = []
+        self._timers: list[Any] = []
+        self._wait_set: Any = None
+        self._published: dict[str, None] = {}
+        self._chores: deque[Callable[[], None]] = deque()
+        for node in nodes:
+            node.on_publish = self._published.setdefault
+            if len(nodes) > 1:
+                node.when_idle = self._chores.append
+
+    def turn(self) -> None:
+        """Wait for something to do, and do it: first what a round waits for."""
+        self._take_stock()
+        self._wait(0 if self._chores else _PATIENCE)
         # Messages first: what arrived before a deadline belongs to its round.
-        ready = wait_set.get_ready_entities("subscription")
-        requested = wait_set.get_ready_entities("service")
+        ready = self._wait_set.get_ready_entities("subscription")
+        requested = self._wait_set.get_ready_entities("service")
         for pointer in ready:
-            _drain(by_pointer[pointer])
-        while published:
-            topic = next(iter(published))
-            del published[topic]
-            for each in by_topic.get(topic, ()):
-                _drain(each)
-        for timer in timers:
+            _drain(self._by_pointer[pointer])
+        self._pass_on()
+        for timer in self._timers:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        for service in services:
+        # A timer may have ended a subscription.
+        if self._published:
+            self._take_stock()
+            self._pass_on()
+        for service in self._services:
             if service.handle.pointer in requested:
-                request, header = service.handle.service_take_request(service.srv_type.Request)
-                if header is not None:
-                    response = service.callback(request, service.srv_type.Response())
-                    service.send_response(response, header)
+                _answer(service)
+        self.do_chores(_SLICE)
+
+    def do_chores(self, seconds: float) -> None:
+        """Do jobs that were put off, for a while, and longer if they pile up."""
+        ends, most = time.monotonic() + seconds, _BACKLOG * len(self._nodes)
+        while self._chores and (time.monotonic() < ends or len(self._chores) > most):
+            self._chores.popleft()()
+
+    def _take_stock(self) -> None:
+        subscriptions = [each for node in self._nodes for each in node.subscriptions]
+        timers = [timer for node in self._nodes for timer in node.timers]
+        if self._wait_set and (subscriptions, timers) == (self.subscriptions, self._timers):
+            return
+        self.subscriptions, self._timers = subscriptions, timers
+        self._by_pointer = {each.handle.pointer: each for each in subscriptions}
+        self._by_topic: dict[str, list[Any]] = {}
+        for each in subscriptions:
+            self._by_topic.setdefault(each.topic_name, []).append(each)
+        self._wait_set = _rclpy.WaitSet(
+            len(subscriptions),
+            0,
+            len(timers),
+            0,
+            len(self._services),
+            0,
+            self._nodes[0].context.handle,
+        )
+
+    def _wait(self, seconds: float) -> None:
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for each in self.subscriptions:
+            wait_set.add_subscription(each.handle)
+        for timer in self._timers:
+            wait_set.add_timer(timer.handle)
+        for service in self._services:
+            wait_set.add_service(service.handle)
+        wait_set.wait(int(seconds * 1e9))
+
+    def _pass_on(self) -> None:
+        """Fetch what nodes here have published, for the others."""
+        while self._published:
+            topic = next(iter(self._published))
+            del self._published[topic]
+            for each in self._by_topic.get(topic, ()):
+                _drain(each)
+
+
+def _answer(service: Any) -> None:
+    request, header = service.handle.service_take_request(service.srv_type.Request)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
 
 
 def _drain(subscription: Any) -> None:
