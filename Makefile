@@ -60,19 +60,27 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# A script that misses a target does not keep the others from running.
+benchmarks: ARGS ?= offline sweeps algorithms reach moving formations analysis readers \
+	fleet rounds node air_time eviction
 benchmarks: $(VENV)/.demo
-	for name in offline algorithms reach moving formations analysis readers \
-		fleet rounds node air_time eviction; do \
-		$(BIN)/python benchmarks/$$name.py || exit; done
+	@for name in $(ARGS); do echo "== $$name"; \
+		$(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
+		[ -z "$$missed" ] || { echo "failed, or missed a target:$$missed"; exit 1; }
+
+# What pip says is shown only if it fails.
+PIP = $(BIN)/python -m pip install $(1) >$(VENV)/pip.log 2>&1 || { cat $(VENV)/pip.log; exit 1; }
 
 $(BIN)/pip:
-	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
-	$(BIN)/python -m pip install -q --upgrade pip
+	@echo "Setting up $(VENV), which takes a minute or two the first time"
+	@$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	@$(call PIP,--upgrade pip)
 
 $(VENV)/.demo: setup.py | $(BIN)/pip
-	$(BIN)/python -m pip install -q -e ".$(ROS)" $(KEEP)
-	touch $@
+	@$(call PIP,-e ".$(ROS)" $(KEEP))
+	@touch $@
 
+# The tests import little of what they install, so compiling it all would be a waste.
 $(VENV)/.test: setup.py | $(BIN)/pip
-	$(BIN)/python -m pip install -q -e ".[$(TESTING)]" $(KEEP)
-	touch $@ $(VENV)/.demo
+	@$(call PIP,--no-compile -e ".[$(TESTING)]" $(KEEP))
+	@touch $@ $(VENV)/.demo

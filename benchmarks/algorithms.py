@@ -4,8 +4,9 @@ import statistics
 
 import joblib
 
-from bpmsr_ros import load_scenario, simulate
+from bpmsr_ros import load_scenario
 from bpmsr_ros.protocol.attacks import ATTACKS
+from bpmsr_ros.simulation.together import simulate_together
 
 SEEDS = range(40)
 LOSSES = (0, 0.1, 0.3)
@@ -23,8 +24,7 @@ def cell(attack: str, loss: float, algorithm: str, window: int) -> str:
     """Return the share of followers that converge, their median settling, and if any was unsafe."""
     changes = {"attack": attack, "loss": loss, "algorithm": algorithm, "window": window}
     settling, followers, unsafe = [], 0, False
-    for seed in SEEDS:
-        outcome = simulate(load_scenario("disk25", changes | {"seed": seed}))
+    for outcome in simulate_together(load_scenario("disk25", changes), SEEDS):
         settling += outcome.settling[outcome.is_converged].tolist()
         followers += len(outcome.converged) + len(outcome.not_converged)
         unsafe = unsafe or bool(outcome.escaped)

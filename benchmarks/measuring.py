@@ -55,13 +55,6 @@ def chain(robots: int, **keys: Any) -> dict[str, Any]:
     return fleet(robots, topology={"graphs": [links]}, **keys)
 
 
-def on_time(result: dict[str, Any], robots: int) -> float:
-    """Return the share of a run's messages that made their round; none of a skipped round's did."""
-    return float(
-        (result["on_time"] or 0) * (1 - result["skipped_rounds"] / robots / result["rounds"])
-    )
-
-
 def write(document: dict[str, Any], path: Path) -> Path:
     path.write_text(yaml.safe_dump(document))
     return path

@@ -2,8 +2,10 @@
 
 import math
 import resource
+import statistics
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from measuring import BPMSR, best, bpmsr, finish, fleet, target, write
 
 from bpmsr_ros import Scenario, load_scenario
 from bpmsr_ros.recordings.sources import open_source
+from bpmsr_ros.scenario.load import change
 from bpmsr_ros.simulation.fleet import Fleet
 from bpmsr_ros.topology.graph import Graph
 
@@ -65,15 +68,24 @@ def against_the_paper(scenario: Scenario, graph: Graph) -> None:
     np.testing.assert_allclose(
         ours.states[:-1, 0], [agent.state for agent in agents[:-1]], atol=1e-9
     )
-    quick = round_time(scenario, graph)
-    print(f"1,000 robots: {slow * 1e3:.0f} ms a round as written, {quick * 1e3:.2f} ms here")
-    target("times faster than the paper's algorithm as written", slow / quick, least=500)
+    print(f"1,000 robots: {slow * 1e3:.0f} ms a round as written")
+    haphazard = change(scenario, {"attack": "random", "activation": "random"})
+    moving = open_source(load_scenario(disk(graph.size, speed=1)))
+    for label, case, graphs, least in (
+        ("a fixed graph", scenario, [graph] * 200, 3000),
+        ("random lies and votes", haphazard, [graph] * 200, 3000),
+        # Nothing is known of a new graph, and percolation takes NumPy a dozen calls for each hop.
+        ("a new graph each round", scenario, [moving.graph(t) for t in range(200)], 1000),
+    ):
+        quick = round_time(case, graphs)
+        target(f"{label}, {quick * 1e3:.2f} ms: times faster", slow / quick, least=least)
 
 
-def round_time(scenario: Scenario, graph: Graph) -> float:
+def round_time(scenario: Scenario, graphs: list[Graph]) -> float:
+    """Return the median, since the least would be a round whose votes happen to repeat."""
     ours = Fleet(scenario)
-    assert ours.step(graph).mean() > 0.95, "a round in which few activate is too easy"
-    return best(lambda: ours.step(graph), max(200_000 // graph.size, 7))
+    assert ours.step(graphs[0]).mean() > 0.95, "a round in which few activate is too easy"
+    return statistics.median(best(lambda g=graph: ours.step(g), 1) for graph in graphs[1:])
 
 
 def disk(robots: int, speed: float = 0) -> dict[str, object]:
@@ -107,7 +119,9 @@ def main() -> None:
 
     against_the_paper(*shaped(1000, "disk"))
     for shape, largest in (("disk", 5), ("hub", 5), ("chain", 4)):
-        times = [round_time(*shaped(10**power, shape)) for power in range(3, largest + 1)]
+        cases = (shaped(10**power, shape) for power in range(3, largest + 1))
+        # A copy counts as a new graph, so each round percolates from the start.
+        times = [round_time(case, [replace(graph) for _ in range(12)]) for case, graph in cases]
         print(
             f"{shape}, from 1,000 robots up by tens:", ", ".join(f"{t * 1e3:.1f} ms" for t in times)
         )

@@ -49,11 +49,6 @@ def shares(document: dict[str, Any]) -> list[float]:
         normal.remove_nodes_from(np.flatnonzero(scenario.is_adversary))
         for group in nx.connected_components(normal):
             reached |= group if scenario.is_leader[list(group)].sum() > 1 else set()
-    if not scenario.topology.files:
-        # The same graph in every round, which need not be found again.
-        links_ = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
-        schedule = [[[scenario.names[a], scenario.names[b]] for a, b in links_]]
-        scenario = load_scenario(document | {"topology": {"graphs": schedule}})
     runs = (simulate(scenario, algorithm=name, window=w) for name, w in ALGORITHMS.items())
     counts = [*(len(run.converged) for run in runs), len(reached & followers)]
     return [np.mean(links) / len(scenario.names), *(n / len(followers) for n in counts)]

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from measuring import bpmsr, chain, finish, on_time, target, write
+from measuring import bpmsr, chain, finish, target, write
 
 from bpmsr_ros.nodes.runtime.environment import localhost_only, own_domain
 from bpmsr_ros.recordings.bags.reader import open_bag
@@ -36,7 +36,7 @@ def recorded(path: Path, robots: int, period: float) -> float | None:
         with open_bag(result["bag"]) as bag:
             topics = [name for name in bag.topics if name.endswith(("/activation", "/state"))]
             sent = sum(msg.position[0] >= 0 for _, _, msg in bag.messages(topics))
-    return sent / rounds if on_time(result, robots) >= 0.99 else None
+    return sent / rounds if (result["on_time"] or 0) >= 0.99 else None
 
 
 def bare(program: str, path: Path, robots: int, period: float) -> float | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from bpmsr_ros.analysis.audit.findings import Audit, Finding
 from bpmsr_ros.analysis.audit.verdict import audit
+from bpmsr_ros.analysis.delivery import Delivery
 from bpmsr_ros.analysis.evidence.recorded import fleet_prefix, read_traffic
 from bpmsr_ros.analysis.evidence.traffic import Traffic
 from bpmsr_ros.analysis.history import History
@@ -59,6 +60,10 @@ class Analysis:
             self.traffic, self.poses, self.audit.accused if self.traffic.verified else ()
         )
 
+    @cached_property
+    def delivery(self) -> Delivery:
+        return Delivery(self.history, self.traffic)
+
     @property
     def notices(self) -> list[str]:
         return self.caveats + self.traffic.notices + self.history.notices + self.audit.notices
@@ -80,11 +85,13 @@ class Analysis:
 
     def run_summary(self) -> dict[str, Any]:
         """Return what ``bpmsr run --json`` prints."""
-        delivery = self.history.delivery
+        delivery = self.delivery
         return self.history.outcome.summary() | {
             "first_round": self.history.rounds.start,
             "messages": self.messages,
             "on_time": delivery.on_time,
+            "activations_on_time": delivery.activations_on_time,
+            "missed_activations": delivery.missed_activations,
             "missed_messages": int(delivery.missed.sum()),
             "skipped_rounds": delivery.skipped,
             "dropped": dict(sum(delivery.dropped.values(), Counter[str]())),

@@ -1,41 +1,23 @@
-"""A run, rebuilt from its messages: states, graphs, and the messages that missed their round."""
+"""A run, rebuilt from its messages: states and graphs."""
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from bpmsr_ros.analysis.evidence.accounts import Leading, account_of, leading
 from bpmsr_ros.analysis.evidence.traffic import Traffic
-from bpmsr_ros.arrays import Floats, Ints
+from bpmsr_ros.arrays import Floats
 from bpmsr_ros.motion.kinematics import wrapped
 from bpmsr_ros.protocol.attacks.base import Attack
-from bpmsr_ros.protocol.messages import Activation, RoundResult, State, Vector
+from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.snapshots import Snapshot, from_message
 
 #: Values are shown up to this size, so that a liar's can be squared and drawn.
 _HUGE = 1e150
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """What normal robots sent to the normal robots that were to hear it."""
-
-    due: Ints  # by round
-    missed: Ints  # by round: late or lost
-    missed_by: dict[str, int]  # by receiver
-    #: Rounds that a running robot gave no account of: it stalled, or the bag lacks them.
-    skipped: int
-    dropped: dict[str, Counter[str]]  # by receiver and reason
-
-    @property
-    def on_time(self) -> float | None:
-        return 1 - float(self.missed.sum() / self.due.sum()) if self.due.sum() else None
 
 
 class History:
@@ -56,19 +38,26 @@ class History:
             self.evictions.setdefault(order.robot, []).append(
                 (self.rounds.start + first, order.out)
             )
-        self._accounted = np.zeros((len(self.rounds), len(self.scenario.names)), dtype=bool)
+        #: By round and robot: whether it gave an account of that round.
+        self.accounted = np.zeros((len(self.rounds), len(self.scenario.names)), dtype=bool)
         self.outcome = self._outcome()
 
     def graph(self, round_: int) -> Graph:
         """Return a round's links: the neighbour lists, or without one, whom a robot heard."""
-        places, traffic, keys = self.scenario.places, self._traffic, []
-        for name, place in places.items():
-            heard = self._listed(name, round_)
-            if heard is None and (results := traffic.results[name].get(round_)):
+        lists: dict[int, Collection[str]] = {}
+        for name, place in self.scenario.places.items():
+            heard = self.listed(name, round_)
+            if heard is None and (results := self._traffic.results[name].get(round_)):
                 heard = results[-1][0].heard
-            keys += [place << 32 | places[sender] for sender in heard or () if sender in places]
+            lists[place] = heard or ()
+        return self.counted(round_, self.linked(lists))
+
+    def linked(self, lists: Mapping[int, Collection[str]]) -> Graph:
+        """Return the graph in which the robot at each place hears those on its list."""
+        places = self.scenario.places
+        keys = [at << 32 | places[n] for at, heard in lists.items() for n in heard if n in places]
         table = np.array(keys, dtype=np.int64)
-        return self.counted(round_, Graph.from_links(len(places), table & 0xFFFFFFFF, table >> 32))
+        return Graph.from_links(len(places), table & 0xFFFFFFFF, table >> 32)
 
     def evicted(self, round_: int) -> list[str]:
         """Return the robots that were shut out as a round began."""
@@ -82,7 +71,7 @@ class History:
         out = [self.scenario.places[name] for name in self.evicted(round_)]
         return graph.select(~np.isin(graph.senders, out)) if out else graph
 
-    def _listed(self, name: str, round_: int) -> Collection[str] | None:
+    def listed(self, name: str, round_: int) -> Collection[str] | None:
         """Return those on a robot's list that it subscribed to, if it has a list for the round."""
         traffic = self._traffic
         lists = (traffic.neighbors[name] or traffic.own_neighbors[name]).get(round_)
@@ -108,51 +97,6 @@ class History:
         found = next((measured[t] for t in range(round_, oldest - 1, -1) if t in measured), None)
         return from_message(found[0][0], scenario.places, scenario.obstacles) if found else None
 
-    @cached_property
-    def delivery(self) -> Delivery:
-        scenario, traffic, first = self.scenario, self._traffic, self.rounds.start
-        normal, signs = ~scenario.is_adversary, scenario.settings.algorithm.signs
-        sending = [
-            set(scenario.named((active | signs) & normal)).difference(self.evicted(round_ + 1))
-            for round_, active in zip(self.rounds, self.outcome.active, strict=True)
-        ]
-        due, missed = [0] * len(sending), [0] * len(sending)
-        missed_by, dropped = {}, {}
-        for name in scenario.named(normal):
-            lost, refused = 0, Counter[str]()
-            listens = name not in scenario.leaders or signs
-            for round_, results in traffic.results[name].items():
-                result = results[-1][0]
-                if result.dropped:
-                    refused.update(dict(result.dropped))
-                if listens and round_ in self.rounds and (hears := self._listed(name, round_)):
-                    owed, absent = self._owed(result, sending[round_ - first].intersection(hears))
-                    due[round_ - first] += owed
-                    missed[round_ - first] += absent
-                    lost += absent
-            missed_by[name], dropped[name] = lost, refused
-        accounted = self._accounted[:, normal & self._accounted.any(axis=0)]
-        # Without a supervisor, each robot starts when it does.
-        running = traffic.supervised | np.logical_or.accumulate(accounted)
-        skipped = int((running & ~accounted).sum())
-        return Delivery(np.array(due), np.array(missed), missed_by, skipped, dropped)
-
-    def _owed(self, result: RoundResult, senders: set[str]) -> tuple[int, int]:
-        """Return how many messages a robot was to get from these, and how many it lacks."""
-        algorithm = self.scenario.settings.algorithm
-        if not algorithm.signs:
-            got = {Activation: result.votes, State: result.heard}
-            absent = sum(len(senders.difference(got[kind])) for kind in algorithm.listens_to)
-            return len(senders) * len(algorithm.listens_to), absent
-        # Each leader's newest word counts once, whoever brings it.
-        newest: dict[str, int] = {}
-        for relay, _ in (e for s in senders for e in self._traffic.relays[s].get(result.round, ())):
-            newest |= {w.sender: max(w.round, newest.get(w.sender, 0)) for w in relay.words}
-        for name in (result.sender, *self.evicted(result.round + 1)):
-            newest.pop(name, None)
-        held = dict(zip(dict(result.inputs), result.signed, strict=False))
-        return len(newest), sum(held.get(name, -1) < round_ for name, round_ in newest.items())
-
     def _rounds(self) -> range:
         rounds, support = self._traffic.timeline.rounds, self._traffic.timeline.support
         # Ctrl-C catches some robots before a round's end and some after it.
@@ -164,16 +108,16 @@ class History:
     def _outcome(self) -> Outcome:
         scenario, rounds = self.scenario, self.rounds
         states = np.full((len(rounds) + 1, *scenario.initial.shape), np.nan)
-        active = np.zeros(self._accounted.shape, dtype=bool)
+        active = np.zeros(self.accounted.shape, dtype=bool)
         for name in scenario.named(~scenario.is_adversary):
             account, place = account_of(self._traffic, name), scenario.places[name]
             states[:, place] = self._series(account.values)
             flags = {t - rounds.start: on for t, on in account.active.items() if t in rounds}
             active[list(flags), place] = list(flags.values())
-            self._accounted[list(flags), place] = True
+            self.accounted[list(flags), place] = True
         if rounds.start == 0:
             unknown = np.isnan(states[0, :, 0]) & scenario.is_normal_follower
-            unknown &= self._accounted.any(axis=0)
+            unknown &= self.accounted.any(axis=0)
             states[0, unknown] = scenario.initial[unknown]
         led = leading(self._traffic, scenario.named(scenario.is_normal_leader))
         if not led.is_vouched:

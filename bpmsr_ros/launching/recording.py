@@ -6,7 +6,7 @@ import yaml
 
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Driving, Eviction, Measurements, Order, Relay, Status
+from bpmsr_ros.protocol.messages import Driving, Eviction, Measurements, Order, Status
 from bpmsr_ros.protocol.reference import LiveReference
 
 _BEST_EFFORT = {
@@ -20,7 +20,7 @@ _BEST_EFFORT = {
 def record_command(plan: Plan, prefix: str, bag: Path, folder: Path) -> list[str]:
     """``prefix`` is the fleet's namespace. A file that the command needs goes into ``folder``."""
     scenario = plan.scenario
-    kinds = (*wire.ROBOT_KINDS, Driving, Relay)
+    kinds = (*scenario.settings.algorithm.speech, *wire.ACCOUNTS, Driving)
     topics = [prefix + wire.topic(kind, name) for name in scenario.names for kind in kinds]
     topics += [prefix + wire.topic(kind) for kind in (Status, Measurements, Order, Eviction)]
     others = scenario.formation.wiring.topics(prefix) if scenario.formation else []

@@ -16,7 +16,7 @@ from bpmsr_ros.nodes.runtime.poses import STATIC
 from bpmsr_ros.nodes.runtime.rounds import RoundNode
 from bpmsr_ros.nodes.runtime.typed import TypedTopics
 from bpmsr_ros.protocol import wire
-from bpmsr_ros.protocol.messages import Driving, Eviction, Measurements, Order, Relay, Start, Status
+from bpmsr_ros.protocol.messages import Driving, Eviction, Measurements, Order, Start, Status
 from bpmsr_ros.protocol.reference import LiveReference
 from bpmsr_ros.recordings.bags.writer import BagWriter
 from bpmsr_ros.scenario.formation import Formation
@@ -44,7 +44,7 @@ class Recorder:
         if node.channel.keyring:
             self._record(JointState, node.channel.topic(Eviction), self._qos)
         for name in scenario.names:
-            for robot_kind in (*wire.ROBOT_KINDS, *[Relay] * scenario.settings.algorithm.signs):
+            for robot_kind in (*scenario.settings.algorithm.speech, *wire.ACCOUNTS):
                 self._record(JointState, node.channel.topic(robot_kind, name), self._qos)
         if isinstance(reference := scenario.reference, LiveReference):
             kind = JointState if node.channel.keyring else plain_type(reference)

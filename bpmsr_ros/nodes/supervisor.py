@@ -18,12 +18,9 @@ from bpmsr_ros.nodes.runtime.spec import OVER
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
     OPERATOR,
-    Activation,
     Measurements,
-    Relay,
     RoundResult,
     Start,
-    State,
     Status,
 )
 from bpmsr_ros.report.progress import Progress
@@ -129,7 +126,7 @@ class Supervisor(RoundNode):
             return "/clock (is the simulation running?)"
         missing = {name: None for name, ready in self._ready.items() if not ready}
         for name in scenario.names:
-            kinds = (Activation, State, *[Relay] * scenario.settings.algorithm.signs) + (
+            kinds = scenario.settings.algorithm.speech + (
                 () if name in scenario.adversaries else (RoundResult,)
             )
             unheard = self._recorder and any(
@@ -152,7 +149,7 @@ class Supervisor(RoundNode):
         recorders, topic = listeners(self._describer.topic_name), self.channel.topic
         if _ROSBAG2 not in recorders:
             return bool(recorders)
-        kinds = *wire.ROBOT_KINDS, Relay
+        kinds = *self.scenario.settings.algorithm.speech, *wire.ACCOUNTS
         ours = [topic(kind, name) for kind in kinds for name in self.scenario.names]
         published = filter(self.count_publishers, [*ours, topic(Measurements)])
         return all(_ROSBAG2 in listeners(each) for each in published)

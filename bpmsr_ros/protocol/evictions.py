@@ -17,6 +17,8 @@ class Evictions:
 
     def __init__(self, fleet: Container[str]) -> None:
         self.orders: dict[str, Eviction] = {}
+        #: When each of them came, by the clock that ``take`` is given.
+        self.came: dict[str, float] = {}
         self._fleet = fleet
         #: By robot: when its order is to be passed on, and when that can no longer be put off.
         self._due: dict[str, float] = {}
@@ -40,8 +42,8 @@ class Evictions:
         if robot not in self._fleet:
             return False
         if held is None or (order.round, order.out) > (held.round, held.out):
-            self.orders[robot], self._deadline[robot] = order, now
-            self._due[robot] = now
+            self.orders[robot] = order
+            self.came[robot] = self._due[robot] = self._deadline[robot] = now
             return True
         # Whoever sends an older order lacks this one.
         self._due[robot] = now + random.uniform(*_QUIET) if order == held else now

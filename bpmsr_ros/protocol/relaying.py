@@ -53,12 +53,9 @@ class Carrier(Robot):
     def receive(self, message: Message) -> list[Message]:
         if not isinstance(message, Relay | Neighbors) or message.addressee not in ("", self.name):
             return []
-        if message.round == self.round and self._open:
-            inbox = self._now
-        elif message.round == self.round + 1:
-            inbox = self._next
-        else:
-            return self._drop("late" if message.round <= self.round else "early")
+        if not self._is_due(message.round, self._open):
+            return []
+        inbox = self._now if message.round == self.round else self._next
         if isinstance(message, Relay):
             self._file(message, inbox)
         elif inbox.hears is None:

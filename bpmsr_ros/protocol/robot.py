@@ -64,6 +64,13 @@ class Robot:
         """Tell whether it has heard enough in this round."""
         return True
 
+    def _is_due(self, round_: int, is_open: bool) -> bool:
+        """Tell whether it holds messages of this round. If not, the message counts as dropped."""
+        if round_ == self.round + 1 or (round_ == self.round and is_open):
+            return True
+        self._drop("late" if round_ <= self.round else "early")
+        return False
+
     def _drop(self, reason: str) -> list[Message]:
         self.dropped[reason] += 1
         return []
@@ -145,12 +152,9 @@ class Follower(Robot):
             return []
         if message.addressee and message.addressee != self.name:
             return []
-        if message.round == self.round and self._open:
-            inbox = self._now
-        elif message.round == self.round + 1:
-            inbox = self._next
-        else:
-            return self._drop("late" if message.round <= self.round else "early")
+        if not self._is_due(message.round, self._open):
+            return []
+        inbox = self._now if message.round == self.round else self._next
 
         if isinstance(message, Neighbors):
             if inbox.hears is not None:

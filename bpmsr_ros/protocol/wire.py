@@ -55,7 +55,8 @@ KINDS: dict[type, str] = {
     Order: "order",
     Eviction: "eviction",
 }
-ROBOT_KINDS = (Activation, State, Neighbors, Estimate, RoundResult, Status)
+#: What every robot has a topic for, beside what it says to its neighbours.
+ACCOUNTS = (Neighbors, Estimate, RoundResult, Status)
 
 #: Why a robot drops a message. A report's other words are not read.
 REASONS = ("late", "early", "duplicate", "malformed", "unknown", "forged", "plugin_failed")

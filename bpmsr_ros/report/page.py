@@ -37,7 +37,7 @@ def bag_page(analysis: Analysis | NoFleet) -> str:
     values["notices"] = analysis.notices
     if isinstance(analysis, Analysis):
         history = analysis.history
-        outcome, delivery = history.outcome, history.delivery
+        outcome, delivery = history.outcome, analysis.delivery
         graphs = Graphs(history.graph, history.rounds)
         values |= _fleet(outcome, graphs, history.snapshot) | {
             "kinds": KINDS,

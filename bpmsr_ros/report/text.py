@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -222,7 +223,9 @@ def check_text(check: "Check") -> str:
 def run_warnings(analysis: "Analysis") -> list[str]:
     """Return what went wrong in a recorded run, other than lies."""
     history, warnings = analysis.history, [_delivery_warning(analysis)]
-    if held := [name for name, counts in history.delivery.dropped.items() if counts[PLUGIN_FAILED]]:
+    if held := [
+        name for name, counts in analysis.delivery.dropped.items() if counts[PLUGIN_FAILED]
+    ]:
         warnings.append(
             f"the algorithm '{history.scenario.settings.algorithm.name}' failed on {names(held)}, "
             "which then held still; each robot's log names the line"
@@ -236,15 +239,21 @@ def run_warnings(analysis: "Analysis") -> list[str]:
 
 
 def _delivery_warning(analysis: "Analysis") -> str | None:
-    delivery, period = analysis.history.delivery, analysis.history.scenario.period
+    delivery, period = analysis.delivery, analysis.history.scenario.period
     troubles = []
+    if delivery.missed_activations:
+        share = math.floor(1000 * (delivery.activations_on_time or 0)) / 10
+        troubles.append(
+            f"only {share}% of the {delivery.allowed:,} activations that the graphs allowed came "
+            "in their round"
+        )
     if missed := int(delivery.missed.sum()):
         troubles.append(f"{missed:,} of {delivery.due.sum():,} messages missed their round")
     if delivery.skipped:
         troubles.append(f"robots gave no account of {delivery.skipped:,} rounds, shown as inactive")
     if not troubles:
         return None
-    return f"{' and '.join(troubles)}; try a longer period, such as {2 * period:g} s"
+    return f"{', and '.join(troubles)}; try a longer period, such as {2 * period:g} s"
 
 
 def audit_text(analysis: "Analysis") -> str:

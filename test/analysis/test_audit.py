@@ -56,7 +56,7 @@ def test_a_whole_bag_gives_the_run_back_and_verifies_every_round(algorithm, wind
     np.testing.assert_array_equal(analysis.history.outcome.states, run.states)
     np.testing.assert_array_equal(analysis.history.outcome.active, run.active)
     assert {analysis.audit.verified[n] for n in scenario.named(~scenario.is_adversary)} == {12}
-    assert 0.8 < analysis.history.delivery.on_time < (1 if algorithm == "relayed" else 0.97)
+    assert 0.8 < analysis.delivery.messages_on_time < (1 if algorithm == "relayed" else 0.97)
 
 
 @pytest.mark.parametrize(

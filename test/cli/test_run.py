@@ -18,6 +18,7 @@ from support.commands import (
     assert_rows,
     call,
     processes_with,
+    retrying,
     robots,
     run_on_time,
     wait_for,
@@ -162,8 +163,9 @@ def drive_on_time(scenario, *words, fastest=1, is_right=lambda found: False):
         out = Path(f"at{speed}")
         found = call(*BPMSR, "run", scenario, "--json", "--speed", speed, "--out", out, *words).json
         on_time = found["on_time"] > 0.99 and found["skipped_rounds"] < found["rounds"] / 10
-        if on_time or is_right(found):
+        if on_time or is_right(found) or speed == 0.25:
             break
+        retrying(f"at speed {speed / 2:g}, after {found['on_time']:.1%} on time at {speed:g}")
     return found, out
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
-from bpmsr_ros.protocol.messages import RoundResult
+from bpmsr_ros.protocol.messages import RoundResult, State
 from bpmsr_ros.scenario.keys import generate_keys
 from support.commands import BPMSR, call, robots, write_scenario
 from support.fleets import small
@@ -31,7 +31,8 @@ def heard_by(ros, name):
 @pytest.mark.parametrize(("algorithm", "word"), [("certified", "state"), ("relayed", "relay")])
 def test_a_robot_subscribes_to_no_topic_that_its_algorithm_ignores(ros, algorithm, word):
     plan = plan_for(algorithm=algorithm)
-    ros.start(*[spec for name in plan.scenario.names for spec in plan.robot(name, "heard")])
+    ros.start(*[spec for name in robots(1, 2, 3, 4) for spec in plan.robot(name, "heard")])
+    ros.start(*plan.robot("robot_5", "heard"))
     reports = ros.listen(RoundResult, "robot_5")
     ros.until(lambda: any(report.after == (10,) for report in reports.values()), "the reference")
     expected = {(name, word) for name in robots(1, 2, 3, 4)}
@@ -73,3 +74,21 @@ def test_a_follower_keeps_to_its_bound_and_looks_further_when_its_leaders_fall_s
     ros.until(lambda: settled(gone), "another choice")
     assert max(len(report.chosen) for report in reports.values()) == 3
     assert max(len(report.inputs) for report in reports.values()) <= 3
+
+
+def test_robots_of_one_process_share_a_subscription_and_each_judges_what_comes(ros):
+    plan = plan_for(followers="4..6", topology={"heard": True})
+    ros.start(*[spec for name in plan.scenario.names for spec in plan.robot(name, "heard")])
+    reports = [ros.listen(RoundResult, name) for name in robots(4, 5, 6)]
+
+    def all_report(test):
+        return lambda: all(any(map(test, each.values())) for each in reports)
+
+    ros.until(all_report(lambda report: "robot_1" in report.heard), "the leader's state")
+    assert ros.node.count_subscribers("/robot_1/bpmsr/state") == 1
+    ros.until(
+        all_report(lambda report: "forged" in dict(report.dropped)),
+        "each to refuse a forgery",
+        lambda: ros.send(State("robot_1", max(reports[0]) + 1, (999.0,))),
+    )
+    assert not any(v == (999.0,) for each in reports for r in each.values() for _, v in r.inputs)

@@ -212,7 +212,7 @@ def test_the_audit_convicts_an_equivocating_leader_and_forging_followers_though_
     assert kinds == {"robot_3": "equivocation"} | dict.fromkeys(robots(*range(6, 13)), "forgery")
     assert {topic for topic, _ in found.audit.findings[0].messages} == {"/robot_3/bpmsr/relay"}
     assert [found.audit.verified[name] for name in robots(1, 4, 5)] == [20] * 3
-    assert found.history.delivery.on_time == 1
+    assert found.delivery.on_time == 1
 
 
 def test_a_zero_with_another_sign_does_not_make_forgers_of_those_who_pass_on_the_true_word():

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BPMSR = [sys.executable, "-m", "bpmsr_ros"]
 CASES = ["paper_comparison", "paper_smallest_set", "paper_largest_set", "uwb8"]
 LIMIT = 180
+LATENESS = ("missed_activations", "missed_messages", "skipped_rounds")
 
 
 class Result(NamedTuple):
@@ -49,6 +51,11 @@ def wait_for(condition, what, step=lambda: time.sleep(0.05)):
     return value
 
 
+def retrying(how):
+    """Say in pytest's summary that this machine was too slow or too busy for the first attempt."""
+    warnings.warn(f"retried {how}", stacklevel=3)
+
+
 def run_on_time(scenario, out, *words, period=0.2):
     """Run a fleet in real time. If it reports messages as late, do as it advises."""
     for attempt in range(3):
@@ -56,8 +63,10 @@ def run_on_time(scenario, out, *words, period=0.2):
         result = call(
             *BPMSR, "run", scenario, "--json", "--out", folder, "--period", period, *words
         )
-        if not result.json["missed_messages"] and not result.json["skipped_rounds"]:
+        late = {key: result.json[key] for key in LATENESS if result.json[key]}
+        if not late:
             return result, folder
+        retrying(f"at a period of {2 * period:g} s, after {late} at {period:g} s")
         period *= 2
     pytest.fail(f"messages were late even at a period of {period / 2} s:\n{result.err}")
 

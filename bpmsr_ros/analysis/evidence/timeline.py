@@ -42,7 +42,7 @@ class Timeline:
         self._period, self._quorum = round(period * 1e9), quorum
         votes, early = _Votes(), _Votes()
         for round_, robot, time in endings:
-            is_early = clock and time < clock.begins(round_ + 1) - self._period // 2
+            is_early = clock and self._is_too_soon(clock, round_, time)
             cast = (early if is_early else votes).setdefault(round_, {})
             cast[robot] = min(cast.get(robot, time), time)
         self._robots = len(set[str]().union(*votes.values(), *early.values()))
@@ -103,6 +103,10 @@ class Timeline:
     def is_punctual(self, round_: int, time: int) -> bool:
         return not (self.is_early(round_, time) or self.is_late(round_, time))
 
+    def _is_too_soon(self, clock: RoundClock, round_: int, time: int) -> bool:
+        """Tell whether a round cannot have ended by then, on the fleet's clock."""
+        return time < clock.begins(round_ + 1) - self._period // 2
+
     def _first_on_time(self, votes: _Votes, clock: RoundClock) -> int | None:
         # More than a quorum: the listener's clock may be wrong just as that of its own robot is.
         needed, patience = max(self._quorum, self._robots // 3 + 1), max(self._period, 10**9)
@@ -136,7 +140,7 @@ class Timeline:
                 continue
             kept.append(round_)
             if clock and self.is_clocked:
-                is_certain = end >= clock.begins(round_ + 1) - self._period // 2
+                is_certain = not self._is_too_soon(clock, round_, end)
             else:
                 is_certain = 2 * self.support[round_] > self._robots
             soonest = end if is_certain else soonest

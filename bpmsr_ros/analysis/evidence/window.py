@@ -29,7 +29,6 @@ class Window:
     ) -> None:
         self.run, self.round = run, -1
         self.evictions = Evictions(scenario.places)
-        self._ordered: dict[str, int] = {}  # when the last order about each robot came
         self._slack = slack_rounds(scenario.period)
         #: Rounds that are held.
         self.length = max(2 * self._slack, 25) + 3 * scenario.settings.algorithm.memory
@@ -46,8 +45,7 @@ class Window:
             return
         for passed in self._held.admit(message, msg, robot):
             if type(passed) is Eviction:
-                if self.evictions.take(passed):
-                    self._ordered[passed.robot] = time
+                self.evictions.take(passed, time)
             elif self._is_now(passed.round):
                 self._file(passed, time)
 
@@ -75,7 +73,7 @@ class Window:
                 if type(message) is Status:
                     heard.append(Heard(message, time / 1e9, None))
         orders = self.evictions.orders.items()
-        traffic.evictions = [(order, self._ordered.get(name, 0)) for name, order in orders]
+        traffic.evictions = [(order, int(self.evictions.came[name])) for name, order in orders]
         traffic.sift(Claims(heard, traffic.voters), is_clocked=False)
         return traffic
 

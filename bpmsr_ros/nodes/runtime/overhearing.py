@@ -9,15 +9,12 @@ from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import REQUEST
 from bpmsr_ros.protocol import wire
 from bpmsr_ros.protocol.messages import (
-    Activation,
     Driving,
     Eviction,
     Measurements,
     Neighbors,
     Reference,
-    Relay,
     RoundResult,
-    State,
     Status,
 )
 from bpmsr_ros.protocol.reference import LiveReference
@@ -31,8 +28,8 @@ def overhear(
     take: Callable[[type, str, JointState], None],
 ) -> None:
     """Hand ``take`` each message's kind, the robot whose topic it is on, and the message."""
-    prefix, kinds = node.fleet_prefix(), [Activation, State, RoundResult, Status, Neighbors]
-    kinds += [Driving] * bool(scenario.formation) + [Relay] * scenario.settings.algorithm.signs
+    prefix, speech = node.fleet_prefix(), scenario.settings.algorithm.speech
+    kinds = [*speech, RoundResult, Status, Neighbors] + [Driving] * bool(scenario.formation)
     topics = [(kind, name) for name in scenario.names for kind in kinds]
     topics += [(Measurements, ""), (Eviction, "")]
     routes = {prefix + wire.topic(kind, robot): (kind, robot) for kind, robot in topics}

@@ -39,7 +39,7 @@ class RobotNode(RoundNode):
         self.scenario.check_keys(keyring is not None)
         self.notary = Notary(keyring) if keyring else None
         #: What it says to its neighbours.
-        self.speech = (Activation, State, Relay) if algorithm.signs else (Activation, State)
+        self.speech = algorithm.speech
         self.live: ReferenceInput | None = None
         self._nearby = Nearby(self.name, self.scenario.places)
         self._heard: set[str] = set()  # those that it subscribes to

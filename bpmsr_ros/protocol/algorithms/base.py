@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
-from bpmsr_ros.protocol.messages import Relay, State, Vector
+from bpmsr_ros.protocol.messages import Activation, Relay, State, Vector
 
 #: For some robots: who hears each of them, end to end, and how many do for each.
 Audience = Callable[[Ints], tuple[Ints, Ints]]
@@ -76,6 +76,11 @@ class Algorithm:
     def listens_to(self) -> tuple[type, ...]:
         """The kinds of message that it needs of a neighbour."""
         return (Relay,) if self.signs else (State,)
+
+    @property
+    def speech(self) -> tuple[type, ...]:
+        """The kinds of message that a robot has a topic for, to its neighbours."""
+        return (Activation, State, Relay) if self.signs else (Activation, State)
 
     def activate(self, own: Vector, received: Collection[Vector], support: int) -> Vector | None:
         """Return the state to send if the follower activates now. Asked after each arrival.
