@@ -19,7 +19,7 @@ def hold(label: str, path: Path, *words: object, least: float = 99) -> float:
     took = time.monotonic() - began
     print(
         f"{label}: {result['messages']:,} messages in a command of {took:.0f} s; "
-        f"{result['missed_messages']} messages and {result['missed_activations']} activations missed"
+        f"{result['missed_messages']} missed, and {result['missed_activations']} activations"
     )
     target(f"{label}: percent on time", 100 * result["on_time"], least=least)
     return took
