@@ -105,11 +105,11 @@ def _links(
         sender, receiver = (robots[str(node)] for node in ends)
         if sender != receiver:
             links[sender, receiver] = None
-    backwards = {(receiver, sender): None for sender, receiver in links}
+    backwards = ((receiver, sender) for sender, receiver in links)
     doubts = []
     if directed is False or graph.is_directed is False:
-        links |= backwards
-    elif links and directed is graph.is_directed is None and backwards.keys().isdisjoint(links):
+        links |= dict.fromkeys(backwards)
+    elif links and directed is graph.is_directed is None and links.keys().isdisjoint(backwards):
         doubts.append(
             "read each edge as one link, from its first node to its second; say whether that is "
             "right with `{file: FILE, directed: true}`, or false for both ways"

@@ -1,19 +1,18 @@
 """One graph from a file, as networkx writes it: an edge list or GraphML."""
 
-import bz2
-import gzip
 import re
 import warnings
-import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.scenario.document import as_number, decode_text
+from bpmsr_ros.scenario.document import as_number
+from bpmsr_ros.scenario.text_files import read_text
 
-MAX_BYTES = 64 << 20  # unpacked
+MAX_CHARACTERS = 64 << 20  # unpacked
 
 _OTHER_ENDINGS = (".adjlist", ".gml", ".gexf", ".net", ".dot", ".gv", ".json", ".mtx", ".g6")
 _HEADERS = (("source", "target"), ("from", "to"), ("sender", "receiver"), ("src", "dst"))
@@ -24,7 +23,7 @@ _WEIGHT = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class GraphFile:
-    edges: list[tuple[str, str, int]]  # both ends as written, and the line if it is known
+    edges: Iterable[tuple[str, str, int]]  # both ends as written, and the line if it is known
     is_directed: bool | None  # None where the format does not say
     unused: tuple[str, ...] = ()  # columns, which might have said when an edge counts
 
@@ -32,30 +31,9 @@ class GraphFile:
 def read_graph(path: Path) -> GraphFile:
     if other := {*map(str.lower, path.suffixes)}.intersection(_OTHER_ENDINGS):
         raise InputError(f"{path}: {other.pop()} is not read; save it as an edge list or GraphML")
-    text = _text(path)
+    # DOS tools end a file with Ctrl-Z, and text from a web page has non-breaking spaces.
+    text = "".join(read_text(path, MAX_CHARACTERS)).rstrip("\x1a").replace("\xa0", " ")
     return _graphml(path, text) if text.lstrip().startswith("<") else _edge_list(path, text)
-
-
-def _text(path: Path) -> str:
-    try:
-        if not path.is_file():
-            raise InputError(f"{path}: is not a regular file")
-        with path.open("rb") as raw:
-            start, data = raw.peek(3), bytearray()
-            stream: BufferedIOBase = raw
-            if start.startswith(b"\x1f\x8b"):
-                stream = gzip.GzipFile(fileobj=raw)
-            elif start.startswith(b"BZh"):
-                stream = bz2.BZ2File(raw)
-            while len(data) <= MAX_BYTES and (piece := stream.read(1 << 16)):
-                data += piece
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{path}: cannot be read: {getattr(error, 'strerror', '') or error}"
-        ) from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB")
-    return decode_text(bytes(data))
 
 
 def _graphml(path: Path, text: str) -> GraphFile:
@@ -77,24 +55,30 @@ def _graphml(path: Path, text: str) -> GraphFile:
 
 def _edge_list(path: Path, text: str) -> GraphFile:
     """networkx's own parser skips a line that it cannot split, and knows no line numbers."""
-    rows = [(number, _cells(line)) for number, line in enumerate(text.splitlines(), 1)]
-    rows = [(number, cells) for number, cells in rows if cells]
-    first = [cell.casefold() for cell in rows[0][1]] if rows else []
+    lines = enumerate(map(_cells, text.splitlines()), 1)
+    rows = ((number, cells) for number, cells in lines if cells)
+    top = next(rows, None)
+    if top is None:
+        return GraphFile([], None)
+    first = [cell.casefold() for cell in top[1]]
     # pandas and Gephi write a header, and then any number of attributes.
     named = next(([*map(first.index, names)] for names in _HEADERS if {*names} <= {*first}), None)
     sender, receiver = named or (0, 1)
-    edges = []
-    for number, cells in rows[1:] if named else rows:
-        is_weighted = len(cells) == len(first) == 3 and _WEIGHT.fullmatch(cells[2])
-        fits = len(cells) > max(named) if named else len(cells) == len(first) == 2 or is_weighted
-        if not (fits and cells[sender] and cells[receiver]):
-            raise InputError(
-                f"{path}, line {number}: expected an edge on each line: two nodes, and on all "
-                "lines or none a weight"
-            )
-        edges.append((_node(cells[sender]), _node(cells[receiver]), number))
+
+    def edges() -> Iterator[tuple[str, str, int]]:
+        for number, cells in rows if named else chain([top], rows):
+            is_weighted = len(cells) == len(first) == 3 and _WEIGHT.fullmatch(cells[2])
+            is_plain = len(cells) == len(first) == 2
+            fits = len(cells) > max(named) if named else is_plain or is_weighted
+            if not (fits and cells[sender] and cells[receiver]):
+                raise InputError(
+                    f"{path}, line {number}: expected an edge on each line: two nodes, and on all "
+                    "lines or none a weight"
+                )
+            yield _node(cells[sender]), _node(cells[receiver]), number
+
     others = [cell for at, cell in enumerate(first) if cell and at not in (sender, receiver)]
-    return GraphFile(edges, None, tuple(others if named else ["the third column"][: len(others)]))
+    return GraphFile(edges(), None, tuple(others if named else ["the third column"][: len(others)]))
 
 
 def _cells(line: str) -> list[str]:

@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import math
 
@@ -56,6 +57,7 @@ SAME_TABLE = {
     "utf-16 without a mark": TABLE.encode("utf-16-be"),
     "utf-32": TABLE.encode("utf-32"),
     "gzip": gzip.compress(TABLE.encode("utf-16")),
+    "bzip2": bz2.compress(TABLE.encode(), 1),
     "legacy title": ("Messung für Halle 3\n\n" + TABLE).encode("cp1252"),
     "titles like rows": "Time,Range,,\nRate,100,,\nExported,2024-01-31,,\n,,,\n" + TABLE,
     "comments": '# a "run\n% of 3\n' + TABLE.replace("\n1.0", "\n// pause\n\n1.0"),
@@ -278,6 +280,7 @@ REFUSALS = [
     (TABLE + "\0\0\n", {}, "line 5: holds a zero byte"),
     (b"PK\x03\x04", {}, "save or unpack it as CSV"),
     (gzip.compress(TABLE.encode())[:-12], {}, "damaged or cut off"),
+    (bz2.compress(TABLE.encode())[:20] + bytes(40), {}, "damaged or cut off"),
     ("", {}, "no samples"),
     (RANGES, {}, "no samples"),
     (RANGES + "0,1,2,\n", {}, "no samples.*line 2: left out 1 row"),

@@ -88,12 +88,12 @@ def test_files_come_in_the_order_of_their_numbers_among_typed_graphs():
         ("g.graphml", "<graphml><graph ></graph><graph ></graph></graphml>", "several graphs"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY a "a">]><graphml>&a;</graphml>', "XML entities"),
         ("g.txt", "1 2\n2 1\n1 3\n3 1\n", "limit of 4 links"),
-        ("g.txt", "#" * 201, "larger than the limit"),
+        ("g.txt", "#" * 201, "more than 200 characters"),
     ],
 )
 def test_a_bad_file_gets_one_message(name, content, phrase, bpmsr, monkeypatch):
     monkeypatch.setattr(graph_files, "MAX_LINKS", 4)
-    monkeypatch.setattr(graph_formats, "MAX_BYTES", 200)
+    monkeypatch.setattr(graph_formats, "MAX_CHARACTERS", 200)
     Path(name).write_text(content)
     bpmsr(
         "simulate", write_scenario(scenario({"graphs": {"file": name, "directed": True}}))
