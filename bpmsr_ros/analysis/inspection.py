@@ -13,9 +13,10 @@ import numpy as np
 from bpmsr_ros.analysis.topic_patterns import Offer, offers_in
 from bpmsr_ros.arrays import Floats, Ints
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.recordings.assumed_units import check_units
 from bpmsr_ros.recordings.bags.detect import is_bag
 from bpmsr_ros.recordings.frames import doubts_on_frame
-from bpmsr_ros.recordings.logs import check_pace, find_logs, samples_in
+from bpmsr_ros.recordings.logs import find_logs, samples_in
 from bpmsr_ros.recordings.tables.columns import MissingColumnError
 from bpmsr_ros.scenario.document import Document
 from bpmsr_ros.scenario.fields import Field
@@ -184,7 +185,7 @@ def _of_tables(paths: Sequence[str], kinds: list[Kind], options: Mapping[str, An
             except InputError as error:
                 errors.append(error)
             else:
-                check_pace(found.samples, _MAX_AGE, listing(paths, 2))
+                check_units(found.samples, _MAX_AGE, listing(paths, 2))
                 return found
     if refusals := [each for each in errors if not isinstance(each, MissingColumnError)]:
         raise refusals[0]

@@ -1,25 +1,17 @@
 """Finding the files or bags of a recording, and reading them as one."""
 
-import logging
 from collections.abc import Collection
 from pathlib import Path
-
-import numpy as np
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.bags.detect import is_bag
 from bpmsr_ros.scenario.logs import Logs
 from bpmsr_ros.scenario.paths import files_in, matching_paths
-from bpmsr_ros.scenario.table_fields import ROBOT_FIELDS, UNITS
+from bpmsr_ros.scenario.table_fields import ROBOT_FIELDS
 from bpmsr_ros.topology.samples import Samples
 
-#: A sample serves for a span of time. Steps of this many spans put an assumed unit in doubt, and
-#: refute it if together they make a log that is nearly all holes. Contacts are rare by nature.
-_DOUBTFUL_STEP, _IMPLAUSIBLE_STEP, _IMPLAUSIBLE_LENGTH, _RARITY = 3, 10, 1000, 100
 #: What lies beside logs: EuRoC's `sensor.yaml`, a scenario, notes and pictures.
 _NO_LOGS = (".yaml", ".yml", ".md", ".png", ".svg", ".pdf")
-
-_log = logging.getLogger(__name__)
 
 
 def find_logs(logs: Logs, folder: Path, label: str) -> dict[Path, tuple[str, ...]]:
@@ -56,31 +48,6 @@ def samples_in(logs: Logs, paths: dict[Path, tuple[str, ...]], fleet: Collection
 
         samples = read_bag_trace(paths, logs.kind, logs.topics)
     return samples.renamed(logs.names) if logs.names else samples
-
-
-def check_pace(samples: Samples, span: float, where: str) -> None:
-    """Refuse times that cannot be seconds, as was assumed. A sample serves for ``span`` of them."""
-    if not samples.account.assumes_seconds:
-        return
-    is_contacts = samples.kind == "contacts"
-    steps = np.diff(np.unique(samples.times)) if is_contacts else samples.steps()[1]
-    step = float(np.median(steps)) if len(steps) else 0.0
-    ratio = step / span / (_RARITY if is_contacts else 1)
-    if ratio <= _DOUBTFUL_STEP:
-        return
-    length = samples.times[-1]
-    readings = ", ".join(f"{length * UNITS['t'][u]:,.4g} s in {u}" for u in ("ms", "us", "ns"))
-    problem = (
-        f"{where}: read as seconds, samples lie {step:,.6g} s apart, and each serves for only "
-        f"{span:g} s; state the unit with `units: {{t: UNIT}}`. The log lasts {readings}. If they "
-        "are seconds, say so and raise max_age"
-    )
-    # Contacts that have an end do not depend on max_age, and may well be that rare.
-    has_ends = is_contacts and not np.isnan(samples.values).all()
-    is_long = len(steps) > 1 and ratio * len(steps) >= _IMPLAUSIBLE_LENGTH
-    if ratio >= _IMPLAUSIBLE_STEP and is_long and not has_ends:
-        raise InputError(problem)
-    _log.warning("%s", problem)
 
 
 def _within(folder: Path, label: str) -> list[Path]:

@@ -55,7 +55,8 @@ def trace_paths(scenario: Scenario) -> list[Path]:
 
 
 def read_samples(scenario: Scenario) -> Samples:
-    from bpmsr_ros.recordings.logs import check_pace, samples_in
+    from bpmsr_ros.recordings.assumed_units import check_units
+    from bpmsr_ros.recordings.logs import samples_in
 
     topology, paths = scenario.topology, _found(scenario)
     assert topology.files is not None
@@ -66,7 +67,7 @@ def read_samples(scenario: Scenario) -> Samples:
             "file or bag holds only one robot, write {robot} where its path names it; else, if "
             "those are robots, say which with `names: {NAME: ROBOT}`"
         )
-    check_pace(samples, max(topology.max_age, scenario.period), where)
+    check_units(samples, max(topology.max_age, scenario.period), where)
     for caution in _cautions(scenario, samples):
         _log.warning("%s: %s", where, caution)
     return samples
@@ -109,7 +110,7 @@ def _cautions_on_positions(scenario: Scenario, samples: Samples) -> Iterator[str
     (rows, steps), size = samples.steps(), len(samples.names)
     span, robots = max(scenario.topology.max_age, scenario.period), samples.who[rows, 0]
     is_slow = 2 * np.bincount(robots, steps > 3 * span, size) > np.bincount(robots, None, size)
-    # If all are, and no unit is stated, `check_pace` has spoken.
+    # If all are, and no unit is stated, `check_units` has spoken.
     if is_slow.any() and not (is_slow.all() and samples.account.assumes_seconds):
         slow = listing(samples.names[index] for index in np.flatnonzero(is_slow))
         yield f"the samples of {slow} mostly lie much further apart than max_age; no links between"

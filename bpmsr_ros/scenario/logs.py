@@ -90,9 +90,22 @@ def _columns(section: Field, kind: Kind) -> dict[str, str | int]:
 
 
 def _units(section: Field, kind: Kind) -> dict[str, str]:
-    units, measured = {}, [key for key in FIELDS[kind] if UNITS[key]]
+    units, measured = {}, [key for key in FIELDS[kind] if UNITS[key] or key == "state"]
     for key, unit in section["units"].items() if section["units"] else ():
         if key not in measured:
             raise unit.error(f"takes no unit; {suggestion(str(key), measured)}")
-        units[key] = unit.text() if frame_rate(key, str(unit.value)) else unit.choice(UNITS[key])
+        if key == "state":
+            units[key] = _state_words(unit)
+        elif frame_rate(key, str(unit.value)):
+            units[key] = unit.text()
+        else:
+            units[key] = unit.choice(UNITS[key])
     return units
+
+
+def _state_words(unit: Field) -> str:
+    what = "the word for up, a slash, and another word for down"
+    words = [word.strip() for word in unit.text(what).casefold().split("/")]
+    if len(words) < 2 or not all(words) or words[0] in words[1:]:
+        raise unit.expected(what)
+    return unit.text()

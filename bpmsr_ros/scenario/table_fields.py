@@ -17,6 +17,10 @@ ROBOT_FIELDS: dict[Kind, tuple[str, ...]] = {
     "contacts": ("a", "b"),
 }
 OPTIONAL_FIELDS = ("z", "height", "end", "state")
+NEEDED_FIELDS = {
+    kind: tuple(field for field in fields if field not in (*OPTIONAL_FIELDS, *GEODETIC))
+    for kind, fields in FIELDS.items()
+}
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}

@@ -1,5 +1,6 @@
 """Tables as tools write them give the graphs that plain arithmetic gives, or are refused."""
 
+import math
 import re
 import tracemalloc
 from pathlib import Path
@@ -307,7 +308,7 @@ ONE_BODY = motive(POINTS[:, :1])["log.csv"]
 REFUSALS = [
     ("t,lat,lon\n0,48,11\n", {"columns": {"x": "lon", "y": "lat"}}, "'lon' holds degrees"),
     ("t,/r/fix/latitude,e\n0,48,11\n", {"columns": {"x": 3, "y": 2}}, "latitude' holds degrees"),
-    ("t,lat,lon\n0,48,11\n", {"columns": {"lat": 2, "z": 3}}, "either x, y and z, or lat"),
+    ("t,lat,lon\n0,48,11\n", {"columns": {"lat": 2, "z": 3}}, "as degrees, so it has no z"),
     ("t,x [deg],y [deg]\n0,11,48\n", {"units": {"x": "m"}}, r"'x \[deg\]' holds degrees"),
     ("t,lat,lon,baro\n0,48,11,9\n", {"columns": {"z": "baro"}}, "has no z; its keys are lat"),
     ("t,breite,laenge\n0,48,11\n", {}, "for degrees, the keys are lat, lon and height"),
@@ -348,7 +349,7 @@ def test_a_refusal_names_its_cause_and_guesses_no_column_or_unit(content, option
     offered = re.findall(
         r"\w+: ([^,}]+)", "".join(re.findall(r"`\w+: (\{.*?\})`", str(refusal.value)))
     )
-    assert all(re.fullmatch("[A-Z]+( Hz)?", value) for value in offered)
+    assert all(re.fullmatch("[A-Z/]+( Hz)?", value) for value in offered)
 
 
 def test_degrees_and_metres_do_not_mix():
@@ -362,6 +363,95 @@ def test_a_clock_from_boot_is_refused_until_its_unit_is_stated(unit, scale):
     with pytest.raises(InputError, match=rf"units: \{{t: UNIT\}}.* 5\.5 s in {unit}"):
         graphs({"positions": folder})
     assert graphs({"positions": folder, "units": {"t": unit}}) == LINKS
+
+
+def circling(seconds, speed):
+    """Return robot 2's distance from robot 1, which passes the radius now and then."""
+    return np.round(5.2 + 2 * np.sin(seconds * speed / 2), 4)
+
+
+def approach(kind, stamps, distances):
+    if kind == "ranges":
+        rows = ((t, 1, 2, d) for t, d in zip(stamps, distances, strict=True))
+        return {kind: write({"log.csv": text("t,a,b,range", rows)})}
+    rows = ((t, 0, 0, d, 0) for t, d in zip(stamps, distances, strict=True))
+    return {kind: write({"log.csv": text("t,x1,y1,x2,y2", rows)})}
+
+
+@pytest.mark.parametrize(
+    ("kind", "step", "max_age"),
+    [("positions", 3, 1), ("positions", 2, 5), ("positions", 1, 1), ("ranges", 0.5, 1)],
+)
+def test_milliseconds_at_a_high_rate_draw_a_warning_that_leads_to_the_truth(
+    kind, step, max_age, caplog
+):
+    stamps = np.arange(0, 1001, step)
+    topology = approach(kind, 7000 + stamps, circling(stamps / 1000, 9)) | {"max_age": max_age}
+    keys = {"followers": [2], "period": 0.2, "rounds": 5}
+    found = graphs(topology | {"units": {"t": "ms"}}, **keys)
+    assert [bool(graph) for graph in found] == [False, False, False, False, True]
+    assert not caplog.messages
+    assert graphs(topology, **keys) != found
+    assert len(caplog.messages) == 1 and "`units: {t: UNIT}`" in caplog.text
+
+
+@pytest.mark.parametrize(("speed", "noise"), [(0, 0), (0, 0.003), (0, 0.5), (0.1, 0), (20, 0.5)])
+@pytest.mark.parametrize("kind", ["positions", "ranges"])
+def test_a_long_log_in_whole_seconds_and_metres_draws_no_warning(kind, speed, noise, caplog):
+    stamps = np.arange(600)
+    distances = circling(stamps, speed) + np.random.default_rng(0).normal(0, noise, 600).round(4)
+    read_samples(load_scenario(scenario(approach(kind, stamps, distances), followers=[2])))
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    "files", [motive(POINTS), SHAPES["long"][0](POINTS * 1000)], ids=["motive", "long"]
+)
+def test_millimetres_with_no_unit_draw_a_warning_that_leads_to_the_truth(files, caplog):
+    topology = {"positions": write({"log.csv": re.sub("^Format Version.*", "", files["log.csv"])})}
+    assert graphs(topology | {"units": dict.fromkeys("xyz", "mm")}) == LINKS
+    assert not caplog.messages
+    assert graphs(topology) != LINKS
+    assert len(caplog.messages) == 1 and "{x: UNIT, y: UNIT, z: UNIT}" in caplog.text
+
+
+def test_a_motive_export_without_its_unit_is_doubted_though_nothing_moves(caplog):
+    graphs({"positions": write({"log.csv": motive(POINTS[[0] * 12])["log.csv"].split("\n", 1)[1]})})
+    assert "Length Units" in caplog.text
+
+
+def test_radians_are_refused_until_their_unit_is_stated():
+    def row(k, *point):
+        latitude, longitude, height = degrees(point)
+        return k / 2, math.radians(latitude), math.radians(longitude), height
+
+    topology = {"positions": write(per_robot("t,lat,lon,alt", row)(POINTS))}
+    with pytest.raises(InputError, match=r"may be radians.*\{lat: UNIT, lon: UNIT\}"):
+        graphs(topology)
+    assert graphs(topology | {"units": {"lat": "rad", "lon": "rad"}}) == LINKS
+
+
+@pytest.mark.parametrize(
+    ("header", "latitude", "longitude", "warnings"),
+    [
+        ("lat,lon", 1.3, 103.8, 0),  # Singapore
+        ("lat,lon", 51.5, -0.1, 0),  # London
+        ("lat [deg],lon", 1, 1, 0),
+        ("lat,lon", 0.0001, 0.0001, 1),  # a simulator's world
+    ],
+)
+def test_degrees_near_the_equator_or_the_meridian_load(
+    header, latitude, longitude, warnings, caplog
+):
+    rows = [(0, 1, latitude, longitude, 0), (0, 2, latitude + 0.001, longitude, 100)]
+    found = samples({"log.csv": text(f"t,id,{header},alt [ft]", rows)})
+    assert found.values[1] == pytest.approx([0, 111, 30.48], abs=0.5)
+    assert len(caplog.messages) == warnings
+
+
+def test_a_px4_log_that_never_has_a_valid_position_is_refused_by_that_columns_name():
+    with pytest.raises(InputError, match=r"no fix \(see 'xy_valid'\).*delete the column"):
+        samples({"1.csv": "timestamp,ref_lat,ref_lon,x,y,xy_valid\n0,0,0,0,0,0\n9000,0,0,0,0,0\n"})
 
 
 def test_samples_that_really_are_far_apart_load(caplog):
@@ -458,6 +548,40 @@ def test_a_link_lasts_from_up_to_down(states):
     assert contacts("t,a,b,status\n" + EVENTS.format(*states)) == SPANS
 
 
+@pytest.mark.parametrize("header", ["what", "event"])
+@pytest.mark.parametrize("words", ["joined/left", "Verbunden/getrennt", "1/2", "found/lost"])
+def test_events_in_other_words_draw_hints_that_lead_to_the_truth(header, words, caplog):
+    content = f"t,a,b,{header}\n" + EVENTS.format(*words.split("/"))
+    assert contacts(content, columns={"state": header}, units={"state": words}) == SPANS
+    assert not caplog.messages
+    assert contacts(content) != SPANS and len(caplog.messages) == 1
+    assert f"whatever '{header}' says" in caplog.text
+    with pytest.raises(InputError, match=r"units: \{state: UP/DOWN\}"):
+        contacts(content, columns={"state": header})
+
+
+def test_a_link_may_go_down_in_several_ways(caplog):
+    content = "t,a,b,why\n0,1,2,met\n1,1,2,left\n2,1,2,met\n3,1,2,timeout\n"
+    topology = {"contacts": write({"log.csv": content})}
+    assert all(graphs(topology, rounds=7)) and "whatever 'why' says" in caplog.text
+    topology |= {"columns": {"state": "why"}, "units": {"state": "met/left/timeout"}}
+    assert [at / 2 for at, graph in enumerate(graphs(topology, rounds=8)) if not graph] == [
+        1.5,
+        3.5,
+    ]
+
+
+def test_the_usual_columns_beside_contacts_draw_no_warning(caplog):
+    teams, rooms = {1: "red", 2: "blue", 3: "red"}, ["lab", "lab", "hall", "hall", "yard", "yard"]
+    rows = [
+        (4 * t + k, t, a, b, teams[a], teams[b], -60 - t % 2, 1, "ble", room)
+        for t, room in enumerate(rooms)
+        for k, (a, b) in enumerate([(1, 2), (3, 2)] if t % 2 else [(2, 1), (2, 3)])
+    ]
+    assert contacts(text(",t,a,b,team_a,team_b,rssi,count,radio,room", rows))
+    assert not caplog.messages
+
+
 def test_events_without_a_header():
     assert contacts(EVENTS.format("up", "down"), columns={"t": 1, "a": 2, "b": 3}) == SPANS
 
@@ -487,7 +611,17 @@ def test_a_sampled_flag_ends_a_contact_and_promises_nothing_past_its_last_row():
     assert contacts(text("t,a,b,connected", rows)) == ["12 1-3", "12 5-nan", "12 6-nan"]
 
 
-@pytest.mark.parametrize("cells", [("ok", "ok", "nlos"), (0, 0, 0), (0, 1, 2), ("connected",) * 3])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("ok", "ok", "nlos"),
+        (0, 0, 0),
+        (0, 1, 2),
+        ("connected",) * 3,
+        ("down",) * 3,
+        ("closed", "timeout", "closed"),
+    ],
+)
 def test_a_status_that_is_no_links_state_only_draws_a_warning(cells, caplog):
     rows = [(t, 1, 2, c) for t, c in enumerate(cells)]
     assert contacts(text("t,a,b,status", rows)) == ["12 0-nan", "12 1-nan", "12 2-nan"]
@@ -542,6 +676,11 @@ def test_random_events_give_the_graphs_of_a_plain_replay():
         ({"positions": "logs"}, r"for a folder per robot, write .*logs/\{robot\}/NAME"),
         ({"positions": "logs/1", "names": {2: 1, "02": 3}}, "robot_2 is given twice"),
         ({"positions": "logs/1", "units": {"t": "0 Hz"}}, "'0 Hz' is unknown"),
+        ({"ranges": "logs/1", "columns": {"rang": 4}}, "did you mean 'range'"),
+        ({"ranges": "logs/1", "units": {"a": "m"}}, "takes no unit"),
+        ({"ranges": "logs/1", "units": {"t": "cm"}}, "'cm' is unknown"),
+        ({"contacts": "logs/1", "units": {"state": "in"}}, "another word for down"),
+        ({"contacts": "logs/1", "units": {"state": "in/IN"}}, "another word for down"),
         ({"positions": {"randon": {"side": 3}}}, "did you mean 'random'"),
         ({"positions": "live", "topics": "/odom"}, r"must hold \{robot\}"),
         ({"positions": "logs/1", "topics": "/{name}/odom"}, "no other braces"),

@@ -298,19 +298,6 @@ def test_a_refusal_names_file_line_and_fix(read, caplog, content, options, messa
     assert not caplog.messages
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"columns": {"rang": 4}}, "did you mean 'range'"),
-        ({"units": {"a": "m"}}, "'a' is not a key"),
-        ({"units": {"t": "cm"}}, "not a unit of t"),
-    ],
-)
-def test_a_wrong_mapping_is_refused(read, options, message):
-    with pytest.raises(InputError, match=message):
-        read(TABLE, **options)
-
-
 def test_a_path_must_be_a_file(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
         read_trace([tmp_path / "absent.csv"], "ranges")

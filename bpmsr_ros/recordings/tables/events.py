@@ -1,25 +1,12 @@
 """Rows that say when links go up and down, as contacts that last from the one to the other."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from bpmsr_ros.arrays import Bools
 from bpmsr_ros.recordings.tables.messages import Notices
 from bpmsr_ros.recordings.tables.records import CHANNEL, Records
-from bpmsr_ros.recordings.tables.states import (
-    DOWN,
-    FALSE,
-    GAP,
-    NOT_EVENTS,
-    NOTHING,
-    TRUE,
-    UNKNOWN,
-    UP,
-    ZERO,
-)
+from bpmsr_ros.recordings.tables.states import DOWN, FALSE, GAP, TRUE, UNKNOWN, UP, ZERO
 from bpmsr_ros.recordings.tables.times import SECOND
 from bpmsr_ros.topology.samples import subjects_of
 
@@ -27,25 +14,15 @@ from bpmsr_ros.topology.samples import subjects_of
 _JUST_BEFORE = 1e-6
 
 
-def as_contacts(
-    records: Records, paths: Sequence[Path], is_sure: bool, notices: Notices
-) -> Records:
-    """With ``is_sure``, the scenario or the format has named the column of states."""
-
-    def note(rows: Bools, text: str) -> None:
-        if rows.any():
-            notices.add(records.place(int(rows.argmax()), paths), text, int(rows.sum()))
-
+def as_contacts(records: Records, notices: Notices) -> Records:
     states = records.marks % CHANNEL
-    if not (is_sure or _are_states({*np.unique(states).tolist()} - {NOTHING, GAP})):
-        note(states != NOTHING, NOT_EVENTS.format("its status"))
-        return records
     if (states == UNKNOWN).any():
-        raise records.place(int(np.argmax(states == UNKNOWN)), paths).error(
-            "the link's state is neither up nor down; write one of those, or delete the row"
+        raise records.place(np.argmax(states == UNKNOWN)).error(
+            "the link's state is neither up nor down; give the file's words for those with "
+            "`units: {state: UP/DOWN}`, or delete the row"
         )
-    note(states == GAP, "left out {rows} with an empty or NaN cell")
-    note(states == ZERO, "took {rows} with a status of 0 for a link that is down")
+    records.note(states == GAP, "left out {rows} with an empty or NaN cell", notices)
+    records.note(states == ZERO, "took {rows} with a status of 0 for a link that is down", notices)
     is_down = np.isin(states, (DOWN, FALSE, ZERO))
     is_event = is_down | (np.isin(states, (UP, TRUE)) & np.isnan(records.values[:, 0]))
     plain = records.take(~is_event & (states != GAP))  # sightings, or with an end of their own
@@ -59,7 +36,8 @@ def as_contacts(
     channels, states = np.divmod(records.marks, CHANNEL)
     continues = np.append(False, (np.diff(pairs) == 0) & (np.diff(channels) == 0))
     was_up = continues & np.roll(~is_down, 1)
-    note((states == DOWN) & ~was_up, "left out {rows} where a link that is not up goes down")
+    is_stray = (states == DOWN) & ~was_up
+    records.note(is_stray, "left out {rows} where a link that is not up goes down", notices)
 
     starts, stops = ~is_down & ~was_up, np.flatnonzero(is_down & was_up)
     begun = np.maximum.accumulate(np.where(starts, np.arange(len(starts)), 0))
@@ -71,9 +49,3 @@ def as_contacts(
         sightings = (states == TRUE) & np.isinf(durations[begun])
         durations[sightings], starts = np.nan, starts | sightings
     return Records.join([plain, replace(records, values=durations[:, None]).take(starts)])
-
-
-def _are_states(found: set[int]) -> bool:
-    """A status that is always 0, always "up", or a code among several is no link's state."""
-    is_flag = UNKNOWN not in found and (FALSE in found or {TRUE, ZERO} <= found)
-    return DOWN in found or is_flag

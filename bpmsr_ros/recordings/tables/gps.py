@@ -1,27 +1,57 @@
 """Positions that are tied to the Earth: fixes, and PX4's offsets from a reference point."""
 
 import math
+import re
 
 import numpy as np
 
-from bpmsr_ros.arrays import Floats
-from bpmsr_ros.recordings.tables.messages import quoted
+from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.recordings.tables.messages import Notices
 from bpmsr_ros.recordings.tables.table import Cells
 from bpmsr_ros.topology.geodesy import Fix, to_local
 
 #: What a row's position is given in.
 METRES, DEGREES, REFERENCED, UNREFERENCED = range(4)
 
+#: For the headers of a receiver's status, the cells that mean no fix.
+_NO_FIX = {
+    ".*fixtype": r"[01]([.,]0*)?",  # MAVLink and PX4
+    ".*statusstatus": r"-1([.,]0*)?",  # NavSatFix
+    "(?:gps)?fix(?:quality)?|xyvalid": r"0([.,]0*)?|false|no",  # NMEA, and PX4's local position
+}
+_UNITS = "`units: {lat: UNIT, lon: UNIT}`"
+_NEAR_ZERO = 0.01  # degrees; a simulator's world lies there unless it is given a place
 
-def check_degrees(fixes: Floats, latitudes: Cells, longitudes: Cells) -> None:
+
+def is_status(key: str) -> bool:
+    return any(re.fullmatch(header, key) for header in _NO_FIX)
+
+
+def lacks_fix(cells: Cells, key: str) -> Bools:
+    """Read a status column, whose header has this ``key``."""
+    words = next(words for header, words in _NO_FIX.items() if re.fullmatch(header, key))
+    pattern = re.compile(f"{words}|no[ _]?(?:fix|gps)|none")
+    return np.asarray(cells.each(lambda word: pattern.fullmatch(word) is not None) > 0)
+
+
+def check_degrees(
+    fixes: Floats, latitudes: Cells, longitudes: Cells, is_assumed: bool, notices: Notices
+) -> None:
+    """Refuse what cannot be degrees and, if they are only assumed, what may be radians."""
+    sizes = np.nan_to_num(np.abs(fixes[:, :2]), posinf=0)
     for axis, (field, most, cells) in enumerate((("lat", 90, latitudes), ("lon", 360, longitudes))):
-        beyond = np.isfinite(fixes[:, axis]) & (np.abs(fixes[:, axis]) > most)
-        if beyond.any():
-            row = int(beyond.argmax())
-            raise cells.place(row).error(
-                f"{quoted(cells.texts[row])} is beyond {most} degrees, so it is no {field}; write "
-                "decimal degrees, or state what they are with `units: {lat: UNIT, lon: UNIT}`"
-            )
+        cells.refuse(
+            sizes[:, axis] > most,
+            f"is beyond {most} degrees, so it is no {field}; write decimal degrees, or state what "
+            f"they are with {_UNITS}",
+        )
+    if is_assumed and sizes.any() and (sizes <= (math.pi / 2, 2 * math.pi)).all():
+        fix = f"state deg or rad with {_UNITS}"
+        latitudes.refuse(
+            sizes.max(axis=1) > _NEAR_ZERO,
+            f"may be radians, since in degrees the fixes lie in the Gulf of Guinea; {fix}",
+        )
+        notices.add(latitudes.place(0), f"took fixes close to 0, 0 for degrees; {fix}")
 
 
 class References:
@@ -31,16 +61,18 @@ class References:
         self._first: Fix | None = None
         self._height = math.nan  # the first that is known
 
-    def shifts(self, points: Floats) -> Floats:
-        """Return each point's offset, which is NaN where a vehicle has no reference yet."""
+    def shifts(self, points: Floats) -> tuple[Ints, dict[str, Floats]]:
+        """Return whether each row has a reference point, and what to add to its x, y and z."""
         known = np.isfinite(points[:, :2]).all(axis=1) & points[:, :2].any(axis=1)
-        shifts, points = np.full(points.shape, np.nan), points[known]
+        marks = np.where(known, REFERENCED, UNREFERENCED).astype(np.int32)
         if not known.any():
-            return shifts
+            return marks, {}
+        offsets, points = np.zeros(points.shape), points[known]
         has_height = np.isfinite(points[:, 2])
         if math.isnan(self._height) and has_height.any():
             self._height = points[has_height, 2][0]
         self._first = self._first or Fix(points[0, 0], points[0, 1], np.nan_to_num(self._height))
         points[:, 2] = self._first.height + np.where(has_height, points[:, 2] - self._height, 0)
-        shifts[known] = to_local(points, self._first)[:, [1, 0, 2]] * (1, 1, -1)
-        return shifts
+        offsets[known] = to_local(points, self._first)
+        east, north, up = offsets.T
+        return marks, {"x": north, "y": east, "z": -up}

@@ -19,13 +19,12 @@ _SAMPLE_LINES = 12
 _DECLARATION = re.compile(r'"?sep=([\t;,| :^~])"?[\s,;]*', re.IGNORECASE)
 _BLANK = re.compile(r'[\s,;|"]*|[\s,;|+:]*[-=]{3}[-=\s,;|+:]*')
 _COMMENT_LEAD = re.compile(r"^\s*[#%/]+ *(?:[A-Za-z]+: +)?")
-_VALUE = re.compile(
-    r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?"
-    r"|\d+[-/]\d+[-/]\d+"
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_VALUE = re.compile(  # a number, a date or a time
+    rf"{_NUMBER.pattern}|\d+[-/]\d+[-/]\d+"
     r"|(?:[\d./:-]+[Tt _/-] *)?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)? ?[A-Za-z]{0,4}(?:[-+][\d:]+)?"
     r"|\d{4}[\d./-]{4,6}[Tt _/-]\d\d[-.]?\d\d[-.]?\d\d(?:[.,]\d+)?[Zz]?"
 )
-_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _PUNCTUATION = re.compile(r"[;|]|,(?!\d)|[^\d\s-],")  # anything but a decimal comma
 # Between blanks, these stay in one piece: "a b", a date with its time, and `x [m]`.
 _WORD = re.compile(r'"([^"]*)"|(\d{4}[-/.]\d\d[-/.]\d\d \d\d?:\S+|\S+(?: [\[(][^\s\])]+[\])])?)')
@@ -43,6 +42,9 @@ class Layout:
     first_line: int
     sample: tuple[str, ...] = ()  # the cells of an early sample
     splits_tabbed_cells: bool = False  # at their blanks, with no header to bear that out
+
+    def header(self, index: int) -> str:
+        return self.headers[index] if self.headers else f"column {index + 1}"
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,17 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools, Ints
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.recordings.tables import gps
-from bpmsr_ros.recordings.tables.columns import Request
+from bpmsr_ros.recordings.tables import gps, states
+from bpmsr_ros.recordings.tables.columns import Request, unused_columns
 from bpmsr_ros.recordings.tables.events import as_contacts
 from bpmsr_ros.recordings.tables.headers import surely_means
-from bpmsr_ros.recordings.tables.messages import Notices, Place
-from bpmsr_ros.recordings.tables.records import RecordReader, Records
+from bpmsr_ros.recordings.tables.messages import Notices, Place, quoted
+from bpmsr_ros.recordings.tables.records import CHANNEL, RecordReader, Records
 from bpmsr_ros.recordings.tables.times import NUMBER, SECOND, TIME_OF_DAY
 from bpmsr_ros.scenario.names import listing
-from bpmsr_ros.scenario.paths import named_after
 from bpmsr_ros.scenario.table_fields import (
     FIELDS,
-    OPTIONAL_FIELDS,
+    NEEDED_FIELDS,
     ROBOT_FIELDS,
     UNITS,
     default_unit,
@@ -54,26 +53,20 @@ def read_trace(
     if not paths:
         raise InputError(f"{kind}: no trace file is given")
     notices = Notices()
-    reader = RecordReader(Request(kind, columns, units, known), notices)
+    reader = RecordReader(paths, Request(kind, columns, units, known), notices)
     records = _gather(reader, paths, owners, kind, notices)
+    if kind == "positions":
+        records = _in_one_frame(records, notices)
     start = records.times.min()
     if kind == "contacts":
-        is_sure = "state" in columns or any("state" in s.indices for s in reader.sheets.values())
-        records = as_contacts(records, paths, is_sure, notices)
-        if not len(records.times):
-            raise InputError(f"{listing(map(str, paths), 3)}: no link ever goes up")
-    elif kind == "positions":
-        records = _in_one_frame(records, paths, notices)
-        start = records.times.min()
+        records = _with_states(records, reader, "state" in {*columns, *units}, notices)
     records, names = _renumbered(records, list(reader.roster.indices))
     records, repeated = _sorted(records, kind, len(names))
-    _refuse_two_clocks(records, paths, reader.clock.notation)
+    _refuse_two_clocks(records, reader.clock.notation)
     if kind != "contacts":
-        earlier, later = (np.nan_to_num(part) for part in (records.values[:-1], records.values[1:]))
-        conflicts = np.append(repeated[:-1] & (earlier != later).any(axis=1), False)
-        _report_conflicts(records, conflicts, paths, reader, kind, notices)
+        _report_conflicts(records, repeated, reader, kind, notices)
     if kind == "positions":
-        _report_overlap(records, names, paths, notices)
+        _report_overlap(records, names, notices)
     if reader.self_named and len(paths) == 1:
         owner = ROBOT_FIELDS[kind][0]
         notices.add(
@@ -86,11 +79,8 @@ def read_trace(
     for message in notices.messages():
         logging.getLogger(__name__).warning(message)
 
-    times, values, account = (
-        (records.times - start) / SECOND,
-        records.values,
-        _account(reader, kind),
-    )
+    times, values = (records.times - start) / SECOND, records.values
+    account = _account(reader, kind)
     if kind == "contacts":
         # Rounded, so that 0.1 + 0.2 ends at the very time 0.3 that a file would give.
         values = np.round(times[:, None] + values, 9)
@@ -107,15 +97,14 @@ def _gather(
     kind: Kind,
     notices: Notices,
 ) -> Records:
-    parts: list[Records] = []
-    for file, path in enumerate(paths):
-        given = owners.get(path, ())
-        parts += reader.read(file, path, given or (named_after(path),), bool(given))
+    parts = [
+        part for at, path in enumerate(paths) for part in reader.read(at, owners.get(path, ()))
+    ]
     if not any(len(part.times) for part in parts):
-        needed = ", ".join(field for field in FIELDS[kind][:4] if field not in OPTIONAL_FIELDS)
+        needed = ", ".join(NEEDED_FIELDS[kind])
         losses = [message for message in notices.messages() if ": left out " in message]
         cause = (
-            f"{listing(losses, 3)}; correct the rows, or delete an empty column"
+            f"{listing(losses, 3)}; correct the rows, or delete the column that rules them out"
             if parts
             else f"expected a header and rows of {needed}, with a number or date as the time"
         )
@@ -123,24 +112,36 @@ def _gather(
     return Records.join(parts)
 
 
-def _in_one_frame(records: Records, paths: Sequence[Path], notices: Notices) -> Records:
+def _in_one_frame(records: Records, notices: Notices) -> Records:
     """Refuse or leave out the positions whose distances to the others are unknown."""
-    marks = records.marks
-    if (fixes := marks == gps.DEGREES).any():
-        if not fixes.all():
-            raise records.place(int(fixes.argmin()), paths).error(
-                f"holds lengths, but {records.place(int(fixes.argmax()), paths)} holds degrees; "
-                "their distances are unknown, so give all positions in one way"
-            )
-        if (flat := np.isnan(records.values[:, 2])).any() and not flat.all():
-            place = records.place(int(flat.argmax()), paths)
-            notices.add(place, "gave {rows} without a height that of other fixes", int(flat.sum()))
-    elif (loose := marks == gps.UNREFERENCED).any():
-        place, count = records.place(int(loose.argmax()), paths), int(loose.sum())
-        if (marks == gps.REFERENCED).any():
-            notices.add(place, "left out {rows} with no reference point", count)
-            return records.take(~loose)
-        notices.add(place, "has no reference point, so all vehicles must share one origin")
+    fixes, loose = records.marks == gps.DEGREES, records.marks == gps.UNREFERENCED
+    if fixes.any() and not fixes.all():
+        raise records.place(fixes.argmin()).error(
+            f"holds lengths, but {records.place(fixes.argmax())} holds degrees; "
+            "their distances are unknown, so give all positions in one way"
+        )
+    if not (flat := np.isnan(records.values[:, 2])).all():
+        records.note(flat, "gave {rows} without a height that of other fixes", notices)
+    if (records.marks == gps.REFERENCED).any():
+        records.note(loose, "left out {rows} with no reference point", notices)
+        return records.take(~loose)
+    records.note(loose, "has no reference point, so all vehicles must share one origin", notices)
+    return records
+
+
+def _with_states(
+    records: Records, reader: RecordReader, is_named: bool, notices: Notices
+) -> Records:
+    """Apply a column of states if the scenario or the format names it, or if its cells convince."""
+    found = records.marks % CHANNEL
+    is_named = is_named or any("state" in sheet.indices for sheet in reader.sheets.values())
+    if is_named or states.are_states(np.unique(found).tolist()):
+        records = as_contacts(records, notices)
+        if not len(records.times):
+            raise InputError(f"{listing(map(str, records.paths), 3)}: no link ever goes up")
+    elif (ignored := found != states.NOTHING).any():
+        column = reader.sheets[records.files[ignored.argmax()]].tracks[0].columns["state"]
+        records.note(ignored, states.NOT_EVENTS.format(quoted(column.header)), notices)
     return records
 
 
@@ -160,12 +161,12 @@ def _account(reader: RecordReader, kind: Kind) -> Account:
                     taken[Taken(field, column.header, unit, not column.unit)] = None
                 else:
                     taken[Taken(field, column.header)] = None
-        used = {column.index for track in sheet.tracks for column in track.columns.values()}
-        unused |= {h: None for at, h in enumerate(sheet.layout.headers) if h and at not in used}
+        if headers := sheet.layout.headers:
+            unused |= {headers[at]: None for at in unused_columns(sheet.layout, sheet.tracks)}
     formats = dict.fromkeys(sheet.format for sheet in reader.sheets.values())
     ranks = {field: rank for rank, field in enumerate(FIELDS[kind])}
     in_order = sorted(taken, key=lambda each: ranks.get(each.field, len(ranks)))
-    return Account(tuple(formats), tuple(in_order), tuple(unused))
+    return Account(tuple(formats), tuple(in_order), tuple(filter(None, unused)))
 
 
 def _renumbered(records: Records, seen: list[str]) -> tuple[Records, tuple[str, ...]]:
@@ -189,7 +190,7 @@ def _sorted(records: Records, kind: Kind, robots: int) -> tuple[Records, Bools]:
     return records, np.append(repeated, False)
 
 
-def _refuse_two_clocks(records: Records, paths: Sequence[Path], notation: str) -> None:
+def _refuse_two_clocks(records: Records, notation: str) -> None:
     """One zero stamp among times since 1970 would put every other sample out of a run's reach."""
     pauses = np.diff(records.times, append=records.times[-1])
     row = int(pauses.argmax())
@@ -199,26 +200,23 @@ def _refuse_two_clocks(records: Records, paths: Sequence[Path], notation: str) -
         cause = "over a year", "delete a false stamp, or put all files on one clock, in one unit"
     else:
         return
-    raise records.place(row, paths).error(
-        f"the next sample ({records.place(row + 1, paths)}) is {cause[0]} later; {cause[1]}"
+    raise records.place(row).error(
+        f"the next sample ({records.place(row + 1)}) is {cause[0]} later; {cause[1]}"
     )
 
 
 def _report_conflicts(
-    records: Records,
-    conflicts: Bools,
-    paths: Sequence[Path],
-    reader: RecordReader,
-    kind: Kind,
-    notices: Notices,
+    records: Records, repeated: Bools, reader: RecordReader, kind: Kind, notices: Notices
 ) -> None:
     """Warn of rows that the next one contradicts, or refuse them if they look like a fleet's."""
+    values = np.nan_to_num(records.values)
+    conflicts = repeated & np.append((values[:-1] != values[1:]).any(axis=1), False)
     rows = np.flatnonzero(conflicts)
     if not len(rows):
         return
     # A table of two robots or more, taken for one robot's file, contradicts every other row.
     inner = rows[records.files[rows] == records.files[rows + 1]]
-    counts = np.bincount(records.files[inner], minlength=len(paths))
+    counts = np.bincount(records.files[inner], minlength=len(records.paths))
     owner = ROBOT_FIELDS[kind][0]
     for file, own in _rows_by_file(records):
         sheet = reader.sheets[file]
@@ -228,25 +226,20 @@ def _report_conflicts(
         )
         if may_be_a_fleet and 3 * counts[file] > len(own) and not _is_one_path(records.take(own)):
             row = int(inner[records.files[inner] == file][0])
-            raise records.place(row + 1, paths).error(
+            raise records.place(row + 1).error(
                 f"contradicts line {records.lines[row]}, which has the same time, so the file "
                 f"seems to hold several robots; name their column with "
                 f"`columns: {{{owner}: HEADER}}`"
             )
     subject = "robot" if kind == "positions" else "pair"
-    notices.add(
-        records.place(int(rows[0]), paths),
-        f"left out {{rows}} where a later row gives the same {subject} and time another value",
-        len(rows),
-    )
+    text = f"left out {{rows}} where a later row gives the same {subject} and time another value"
+    records.note(conflicts, text, notices)
 
 
-def _report_overlap(
-    records: Records, names: Sequence[str], paths: Sequence[Path], notices: Notices
-) -> None:
+def _report_overlap(records: Records, names: Sequence[str], notices: Notices) -> None:
     """A robot whose samples keep changing files may be several that share a name."""
     order = np.argsort(records.who[:, 0], kind="stable")
-    who, files = records.who[order, 0], records.files[order]
+    who, files, paths = records.who[order, 0], records.files[order], records.paths
     # One log that is continued in the next never comes back to a file.
     entries = np.flatnonzero(np.append(True, (np.diff(who) != 0) | (np.diff(files) != 0)))
     visits = who[entries].astype(np.int64) * len(paths) + files[entries]
@@ -254,7 +247,7 @@ def _report_overlap(
     if len(returns):
         at = returns[0]
         notices.add(
-            records.place(int(order[at]), paths),
+            records.place(order[at]),
             f"has positions of {names[who[at]]} while {paths[files[at - 1]]} has some too, and "
             "the two were mixed; if each file holds only one robot, write {robot} where its path "
             "names it",

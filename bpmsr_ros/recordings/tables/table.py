@@ -2,14 +2,14 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
 
-from bpmsr_ros.arrays import Ints
+from bpmsr_ros.arrays import Bools, Ints
 from bpmsr_ros.recordings.tables.layout import (
     COMMENT_MARKS,
     SPACES,
@@ -19,7 +19,7 @@ from bpmsr_ros.recordings.tables.layout import (
     is_comment,
     split_line,
 )
-from bpmsr_ros.recordings.tables.messages import Notices, Place
+from bpmsr_ros.recordings.tables.messages import Notices, Place, quoted
 from bpmsr_ros.recordings.tables.text import Chunk
 
 #: How loggers, pandas, R and spreadsheets write a gap, in lower case.
@@ -42,6 +42,17 @@ class Cells:
 
     def place(self, row: int) -> Place:
         return Place(self.path, int(self.lines[row]))
+
+    def refuse(self, rows: Bools, problem: str) -> None:
+        """Raise an error if any row is marked. ``problem`` follows the first one's cell."""
+        if rows.any():
+            row = int(rows.argmax())
+            raise self.place(row).error(f"{quoted(self.texts[row])} {problem}")
+
+    def each(self, read: Callable[[str], int]) -> Ints:
+        """Read each distinct cell once, trimmed and in lower case."""
+        known = {text: read(text.strip().casefold()) for text in set(self.texts)}
+        return np.fromiter(map(known.__getitem__, self.texts), np.int32, len(self.texts))
 
 
 class Table:

@@ -80,12 +80,10 @@ def with_nanoseconds(times: Ints, cells: Cells, decimals: Decimals) -> Ints:
     """Add the second column of a ROS stamp to the whole seconds of its first."""
     parts = _counted("t", cells, "ns", decimals)
     known = (times != NO_TIME) & (parts != NO_TIME)
-    if (whole := known & (parts >= SECOND)).any():
-        row = int(whole.argmax())
-        raise cells.place(row).error(
-            f"{quoted(cells.texts[row])} nanoseconds are no part of a second; "
-            "choose one column with `columns: {t: HEADER}`"
-        )
+    cells.refuse(
+        known & (parts >= SECOND),
+        "nanoseconds are no part of a second; choose one column with `columns: {t: HEADER}`",
+    )
     return np.where(known, times + parts, NO_TIME)
 
 
@@ -107,12 +105,11 @@ def _counted(field: str, cells: Cells, unit: str | None, decimals: Decimals) -> 
             f"1970; state the unit, as in `units: {{{field}: {likely}}}`"
         )
     scale = round(unit_size(field, unit) * SECOND, 6)
-    if largest * scale >= _LATEST:
-        row = int(np.argmax(sizes >= min(largest, _LATEST / scale)))
-        raise cells.place(row).error(
-            f"{quoted(cells.texts[row])} {unit or 's'} is more than 146 years; correct it, "
-            f"or state the right unit with `units: {{{field}: UNIT}}`"
-        )
+    cells.refuse(
+        sizes >= _LATEST / scale,
+        f"{unit or 's'} is more than 146 years; correct it, or state the right unit with "
+        f"`units: {{{field}: UNIT}}`",
+    )
     times = np.full(len(values), NO_TIME)
     if largest * scale < _EXACT_IN_FLOAT:
         times[known] = np.rint(values[known] * scale).astype(np.int64)

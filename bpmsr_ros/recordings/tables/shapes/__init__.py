@@ -4,7 +4,7 @@ the cells are: all of them are then read in one way."""
 from dataclasses import replace
 from pathlib import Path
 
-from bpmsr_ros.recordings.tables.columns import Request, find_columns
+from bpmsr_ros.recordings.tables.columns import ColumnFinder, Request
 from bpmsr_ros.recordings.tables.layout import find_layout
 from bpmsr_ros.recordings.tables.messages import Notices, Place
 from bpmsr_ros.recordings.tables.shapes import loggers, motive, one, wide
@@ -26,6 +26,6 @@ def find_sheet(lines: list[str], path: Path, request: Request, notices: Notices)
     if sheet.caution and "t" not in request.columns:
         notices.add(place, sheet.caution)
     groups = wide.groups(sheet, request, place, notices)
-    tracks = find_columns(request, layout, sheet.indices, groups, place, notices)
+    tracks = ColumnFinder(request, layout, place, notices).tracks(sheet.indices, groups)
     is_wide = len(tracks) > 1 and sheet.format == "table"
     return replace(sheet, tracks=tracks, format="wide table" if is_wide else sheet.format)

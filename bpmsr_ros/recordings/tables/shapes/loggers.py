@@ -65,7 +65,7 @@ def _px4(layout: Layout, names: list[str], lines: list[str]) -> Sheet | None:
         units |= {"lat": "degE7", "lon": "degE7", "alt": "mm"}
     # Like receivers have the same `device_id`, so it must not pass for the robot.
     fields = {"height": "altitude_msl_m", "receiver": "device_id"}
-    if {*METRIC, "ref_lat", "ref_lon"} <= {*names}:
+    if {"x", "y", "ref_lat", "ref_lon"} <= {*names}:
         fields = {name: name for name in ("ref_lat", "ref_lon", "ref_alt")} | {"fix": "xy_valid"}
     # Only the GPS clock is the same on all vehicles.
     fields["t"] = "time_utc_usec" if numbers("time_utc_usec") else "timestamp"

@@ -35,22 +35,19 @@ def recognise(lines: list[str]) -> Sheet | None:
         types, names = rows[:2]
 
     axes = split_line(lines[at], match[1])
-    headers, units = axes[:2], ["", ""]
-    assets: dict[str, dict[str, dict[str, int]]] = {}
+    headers = axes[:2]
+    assets: dict[str, dict[str, dict[str, int]]] = {asset: {} for asset in _ASSETS}
     is_plain = True  # or else nothing tells two bodies apart, and `columns` must
     columns = zip_longest(_folded(types), names, rows[-1], axes, fillvalue="")
     for index, (asset, name, quantity, axis) in list(enumerate(columns))[2 : len(axes)]:
         headers.append("/".join(filter(None, (name, quantity, axis))))
-        units.append(unit)
-        if quantity.casefold() == "position" and axis.casefold() in METRIC:
-            body = assets.setdefault(asset or _ASSETS[0], {}).setdefault(name, {})
-            is_plain &= body.setdefault(axis.casefold(), index) == index or asset not in (
-                *_ASSETS,
-                "",
-            )
-    chosen = next((assets[asset] for asset in _ASSETS if asset in assets), {})
+        own = assets.get(asset or _ASSETS[0])
+        if own is not None and quantity.casefold() == "position" and axis.casefold() in METRIC:
+            is_plain &= own.setdefault(name, {}).setdefault(axis.casefold(), index) == index
+    chosen = next(filter(None, assets.values()), {})
     bodies: list[Group] = [((robot_name(name),), body) for name, body in chosen.items() if is_plain]
-    layout = Layout(match[1], tuple(headers), tuple(units), len(headers), at + 1, at + 2)
+    units = ("", "", *[unit] * (len(headers) - 2))
+    layout = Layout(match[1], tuple(headers), units, len(headers), at + 1, at + 2)
     return Sheet("Motive export", layout, {"t": 1}, bodies)
 
 

@@ -1,7 +1,7 @@
 """Tables with columns for each robot: ``x1``, ``scout.x``, or PlotJuggler's ``/r1/pose/.../x``."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 
 from bpmsr_ros.recordings.tables.columns import Group, Request
@@ -48,7 +48,8 @@ def _owned(bodies: Sequence[Group], request: Request, place: Place) -> Sequence[
     """Settle whether a file's path or its bodies' names say whose positions it holds."""
     if len(bodies) == 1:
         who, indices = bodies[0]
-        return [(who if request.prefers(who[0]) else (), indices)]
+        is_better = who[0] in request.known and request.owners[0] not in request.known
+        return [(who if is_better and not request.is_owned else (), indices)]
     if bodies and request.is_owned:
         raise place.error(
             f"its path names one robot, but it holds {listing(who[0] for who, _ in bodies)}; "
@@ -128,11 +129,10 @@ def _by_axis(headers: Sequence[str], place: Place, notices: Notices) -> list[Gro
         )
     if len({header.replace(name, "") for header, name in zip(first, names, strict=True)}) > 1:
         notices.add(place, f"took unlike columns for the robots: {listing(map(quoted, first), 4)}")
-    shares_time = any(surely_means(header, "t", "positions") for header in headers)
-    return [
-        ((robot_name(name),), _without(indices, "t") if shares_time else indices)
-        for name, (_, indices) in zip(names, series, strict=True)
-    ]
+    if any(surely_means(header, "t", "positions") for header in headers):
+        for _, indices in series:
+            indices.pop("t", None)
+    return [((robot_name(name),), own) for name, (_, own) in zip(names, series, strict=True)]
 
 
 def _names(series: list[tuple[str, str]]) -> list[str]:
@@ -153,7 +153,3 @@ def _names(series: list[tuple[str, str]]) -> list[str]:
 def _shared(lists: list[list[str]]) -> int:
     """Count the items that all lists begin with."""
     return len([*takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))])
-
-
-def _without(indices: Mapping[str, int], field: str) -> dict[str, int]:
-    return {key: index for key, index in indices.items() if key != field}
