@@ -1,8 +1,13 @@
-"""The readers of logs, at ten times the size: time and memory must grow no faster than that."""
+"""The readers of logs, at ten times the size: time and memory must grow no faster than that.
 
+Name some rows on the command line to run only those.
+"""
+
+import gc
 import math
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -10,16 +15,16 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
-from measuring import best, finish, target
+from measuring import finish, target
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.errors import quiet
+from bpmsr_ros.errors import InputError, quiet
 from bpmsr_ros.recordings.sources import read_samples
 from support import logs
 
-SAMPLES = 10_000  # in the smaller of each two logs
+REPEATS = 3
 ROBOTS = 10
 #: Writes a log of about so many samples into a folder, and returns its topology.
 Writer = Callable[[Path, int], dict[str, Any]]
@@ -62,14 +67,15 @@ def graph(save: Callable[..., None], folder: Path, samples: int) -> dict[str, An
     return {"graphs": {"file": str(folder / "graph"), "directed": True}}
 
 
-WRITERS: dict[str, Writer] = {
-    **{shape: partial(table, shape) for shape in logs.SHAPES if "label" not in shape},
-    "wide, by its robots": partial(many_robots, "wide"),
-    "gps, by its files": partial(many_robots, "gps"),
-    "link events": events,
-    **{f"bag, {kind}": partial(bag, kind) for kind in ("ROS 1", "ROS 2", "named poses")},
-    "edge list": partial(graph, nx.write_edgelist),
-    "GraphML": partial(graph, nx.write_graphml),
+#: Each row's writer, and the samples in the smaller of its two logs.
+ROWS: dict[str, tuple[Writer, int]] = {
+    **{shape: (partial(table, shape), 2000) for shape in logs.SHAPES if "label" not in shape},
+    "wide, by its robots": (partial(many_robots, "wide"), 2000),
+    "gps, by its files": (partial(many_robots, "gps"), 1000),
+    "link events": (events, 1000),
+    **{f"bag, {kind}": (partial(bag, kind), 500) for kind in ("ROS 1", "ROS 2", "named poses")},
+    "edge list": (partial(graph, nx.write_edgelist), 10_000),
+    "GraphML": (partial(graph, nx.write_graphml), 1000),
 }
 
 
@@ -79,25 +85,51 @@ def read(topology: dict[str, Any]) -> int:
     return len(graphs[0].senders if graphs else read_samples(scenario).times)
 
 
-def cost(write: Writer, samples: int) -> tuple[float, float]:
-    """Return the seconds, and the most megabytes that Python and NumPy held at once."""
-    with tempfile.TemporaryDirectory() as folder, quiet():
-        topology = write(Path(folder, "logs"), samples)
-        assert math.isclose(read(topology), samples, rel_tol=0.01)
-        seconds = best(lambda: read(topology))
-        tracemalloc.start()
+def seconds(topology: dict[str, Any], reads: int) -> float:
+    """Return the processor time of one read, which other work disturbs less than the clock's."""
+    began = time.process_time()
+    for _ in range(reads):
         read(topology)
-        megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+    return (time.process_time() - began) / reads
+
+
+def megabytes(topology: dict[str, Any], samples: int) -> float:
+    """Return the most that Python and NumPy held at once."""
+    tracemalloc.start()
+    try:
+        found, peak = read(topology), tracemalloc.get_traced_memory()[1]
+    finally:
         tracemalloc.stop()
-    return seconds, megabytes
+    if not math.isclose(found, samples, rel_tol=0.01):
+        raise InputError(f"read {found:,} samples of {samples:,}")
+    return peak / 1e6
+
+
+def measure(name: str, folder: Path) -> None:
+    write, samples = ROWS[name]
+    small, large = write(folder / "small", samples), write(folder / "large", 10 * samples)
+    read(small)  # which imports what it needs
+    # Or else only the large log pays for the collector's walks through all those modules.
+    gc.collect()
+    gc.freeze()
+    memory = megabytes(small, samples), megabytes(large, 10 * samples)
+    # In turns and for equally long, so that both sizes meet the same noise.
+    turns = [(seconds(small, 10), seconds(large, 1)) for _ in range(REPEATS)]
+    brief, long = map(min, zip(*turns, strict=True))
+    print(f"{name}: {10 * samples:,} samples take {long:.2f} s and {memory[1]:.1f} MB")
+    target("time of ten times the size", long / brief, most=13)
+    target("memory of ten times the size", memory[1] / memory[0], most=11)
 
 
 def main() -> None:
-    for name in sys.argv[1:] or WRITERS:
-        small, large = (cost(WRITERS[name], samples) for samples in (SAMPLES, 10 * SAMPLES))
-        print(f"{name}: {10 * SAMPLES:,} samples take {large[0]:.2f} s and {large[1]:.0f} MB")
-        target("time of ten times the size", large[0] / small[0], most=13)
-        target("memory of ten times the size", large[1] / small[1], most=11)
+    if unknown := [name for name in sys.argv[1:] if name not in ROWS]:
+        sys.exit(f"there is no row {unknown[0]!r}; choose from {list(ROWS)}")
+    for name in sys.argv[1:] or ROWS:
+        with tempfile.TemporaryDirectory() as folder, quiet():
+            try:
+                measure(name, Path(folder))
+            except Exception as error:  # the other rows are still worth having
+                target(f"{name}: failures ({error!r})", 1, most=0)
     finish()
 
 
