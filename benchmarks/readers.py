@@ -73,7 +73,7 @@ ROWS: dict[str, tuple[Writer, int]] = {
     "wide, by its robots": (partial(many_robots, "wide"), 2000),
     "gps, by its files": (partial(many_robots, "gps"), 1000),
     "link events": (events, 1000),
-    **{f"bag, {kind}": (partial(bag, kind), 500) for kind in ("ROS 1", "ROS 2", "named poses")},
+    **{f"bag, {kind}": (partial(bag, kind), 1000) for kind in ("ROS 1", "ROS 2", "named poses")},
     "edge list": (partial(graph, nx.write_edgelist), 10_000),
     "GraphML": (partial(graph, nx.write_graphml), 1000),
 }

@@ -25,9 +25,9 @@ def check_units(samples: Samples, span: float, where: str) -> None:
     """Warn of a doubtful unit, and refuse an absurd one. A sample serves for ``span`` seconds."""
     if samples.account.assumes_seconds:
         _check_seconds(samples, span, where)
-    assumed = {each.field for each in samples.account.taken if each.is_assumed}
+    assumed = {each.field: each.source for each in samples.account.taken if each.is_assumed}
     lengths = [field for field in (*METRIC, "range") if field in assumed]
-    if lengths and (doubt := _doubt_on_metres(samples)):
+    if lengths and (doubt := _doubt_on_metres(samples, assumed[lengths[0]])):
         keys = ", ".join(f"{field}: UNIT" for field in lengths)
         _log.warning("%s: %s; state the unit with `units: {%s}`", where, doubt, keys)
 
@@ -66,8 +66,8 @@ def _creeps(samples: Samples) -> bool:
     return speed < _CREEPING and distance > max(20 * speed, _CREEPING)
 
 
-def _doubt_on_metres(samples: Samples) -> str | None:
-    if "Motive export" in samples.account.formats:
+def _doubt_on_metres(samples: Samples, header: str) -> str | None:
+    if "Motive export" in samples.account.formats and "position/" in header.casefold():
         return "lacks the line that gives Motive's Length Units, so it was read as metres"
     speeds = _speeds(samples, 1)
     if len(speeds) and (usual := np.median(speeds)) > _RACING:

@@ -7,6 +7,7 @@ import pytest
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.tables import read_trace, records, text
+from bpmsr_ros.scenario import text_files
 from bpmsr_ros.scenario.table_fields import FIELDS, UNITS
 
 TABLE = "t,a,b,range\n0.5,1,2,7.25\n1.0,2,3,1.5\n2.25,1,3,4\n"
@@ -306,8 +307,9 @@ def test_a_path_must_be_a_file(tmp_path):
 
 
 @pytest.mark.parametrize("quote", ["", '"'])
-def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote):
-    count = 30_000
+def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote, monkeypatch):
+    monkeypatch.setattr(text_files, "_PIECE", 1 << 14)
+    count = 5000
     table = RANGES + "".join(f"{t},{quote}1{quote},2,{t}.5\n" for t in range(count))
     samples = read(table)
     assert np.array_equal(samples.times, np.arange(count))
@@ -317,7 +319,7 @@ def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote):
 
 
 def test_a_gzip_bomb_is_refused(read):
-    member = gzip.compress(b"# padding\n" * 500_000)
+    member = gzip.compress((b"#" * 999 + b"\n") * 5000)
     with pytest.raises(InputError, match="unpacks to more than 200 times"):
         read(gzip.compress(TABLE.encode()) + member * 400)
 

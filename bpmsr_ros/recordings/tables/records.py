@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain, compress
 from pathlib import Path
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -45,8 +45,8 @@ class Records:
     def take(self, rows: Ints | Bools) -> "Records":
         return Records(self.paths, *(getattr(self, name)[rows] for name in _ARRAYS))
 
-    def place(self, row: int | np.integer[Any]) -> Place:
-        return Place(self.paths[self.files[row]], int(self.lines[row]))
+    def place(self, row: SupportsIndex) -> Place:
+        return Place(self.paths[self.files.item(row)], self.lines.item(row))
 
     def note(self, rows: Bools, text: str, notices: Notices) -> None:
         """Warn of the marked rows, if there are any."""
