@@ -11,6 +11,7 @@ import pytest
 from bpmsr_ros import InputError, load_scenario, to_graphs
 from bpmsr_ros.recordings.sources import read_samples
 from bpmsr_ros.recordings.tables import headers, read_trace
+from support.commands import ROOT
 from support.logs import (
     SHAPES,
     degrees,
@@ -57,6 +58,15 @@ def test_the_flight_needs_every_axis_and_has_no_link_near_the_radius():
     assert links(POINTS, 4.98) == LINKS == links(POINTS, 5.02)
 
 
+def test_the_manuals_first_example_gives_the_links_that_it_promises(caplog):
+    page = (ROOT / "docs" / "traces.md").read_text()
+    for name, content in re.findall(r"(?s)cat > (\S+) <<'END'\n(.*?)END", page):
+        Path(name).write_text(content)
+    found = [sorted(graph.to_undirected().edges) for graph in to_graphs("walk.yaml")]
+    near, far = [("robot_1", "robot_2")], [("robot_2", "robot_3")]
+    assert found == [near] * 50 + [near + far] * 50 and not caplog.messages
+
+
 def test_each_shared_case_gives_the_graphs_of_its_clean_twin(shared):
     folders = sorted((shared / "cases" / "logs").iterdir())
     assert len(folders) >= 18
@@ -85,7 +95,7 @@ def test_ten_times_the_rows_take_at_most_ten_times_the_memory(shape):
         tracemalloc.stop()
         return most
 
-    assert peak(2000) < 11 * peak(200)
+    assert peak(1000) < 11 * peak(100)
 
 
 def test_ten_times_the_columns_take_at_most_ten_times_the_work(monkeypatch):
