@@ -509,6 +509,10 @@ def test_a_row_of_units_needs_none_for_the_time():
     assert found.values.tolist() == [[1.5, 2, 0]]
 
 
+def test_a_frame_rate_chooses_the_frames_over_a_formats_own_time():
+    assert samples(motive(POINTS[:3, :1]), units={"t": "10 Hz"}).times.tolist() == [0, 0.1, 0.2]
+
+
 def test_frames_do_not_drift():
     found = samples({"1.csv": "frame,x,y\n0,0,0\n6000000,0,0\n"}, units={"t": "60 fps"})
     assert found.times.tolist() == pytest.approx([0, 100_000], abs=1e-8, rel=0)

@@ -82,6 +82,9 @@ class ColumnFinder:
         given = self._given()
         who, own = groups[0] if groups else ((), {})
         indices = {f: i for f, i in {**settled, **own}.items() if i not in given.values()} | given
+        if "t" not in given and frame_rate("t", self.request.units.get("t", "")):
+            frames = [at for at, header in enumerate(self.layout.headers) if counts_frames(header)]
+            indices |= {"t": frames[0]} if frames else {}
         measured = self._measured(indices)
         # What tells the kinds of table apart comes first.
         for field in (*measured, *self._unnamed(who)[::-1], "t"):
@@ -186,14 +189,11 @@ class ColumnFinder:
         sure = [at for at in free if surely_means(free[at], field, self.request.kind)]
         matches = sure or [at for at in free if probably_means(free[at], field)]
         if field == "t":
-            frames = [at for at in free if counts_frames(free[at])]
-            if frames and frame_rate("t", self.request.units.get("t", "")):
-                return frames[0]
             # A stamp in two columns is the sender's. A table, like a bag, goes by the recorder's.
             split = {at: ns for at in free if (ns := nanoseconds_beside(headers, at)) is not None}
             matches = [at for at in matches if at not in (*split, *split.values())]
             if not matches:
-                sure = matches = [*split] or frames
+                sure = matches = [*split] or [at for at in free if counts_frames(free[at])]
         elif field == "z" and headers:
             # Beside `gps_x` and `gps_y` the height is `gps_z`, whatever else is called z.
             x = headers[taken["x"]].casefold()
