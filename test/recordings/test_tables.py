@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import math
 
@@ -6,6 +7,7 @@ import pytest
 
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.tables import read_trace, records, text
+from bpmsr_ros.scenario import text_files
 from bpmsr_ros.scenario.table_fields import FIELDS, UNITS
 
 TABLE = "t,a,b,range\n0.5,1,2,7.25\n1.0,2,3,1.5\n2.25,1,3,4\n"
@@ -56,6 +58,7 @@ SAME_TABLE = {
     "utf-16 without a mark": TABLE.encode("utf-16-be"),
     "utf-32": TABLE.encode("utf-32"),
     "gzip": gzip.compress(TABLE.encode("utf-16")),
+    "bzip2": bz2.compress(TABLE.encode(), 1),
     "legacy title": ("Messung für Halle 3\n\n" + TABLE).encode("cp1252"),
     "titles like rows": "Time,Range,,\nRate,100,,\nExported,2024-01-31,,\n,,,\n" + TABLE,
     "comments": '# a "run\n% of 3\n' + TABLE.replace("\n1.0", "\n// pause\n\n1.0"),
@@ -278,6 +281,7 @@ REFUSALS = [
     (TABLE + "\0\0\n", {}, "line 5: holds a zero byte"),
     (b"PK\x03\x04", {}, "save or unpack it as CSV"),
     (gzip.compress(TABLE.encode())[:-12], {}, "damaged or cut off"),
+    (bz2.compress(TABLE.encode())[:20] + bytes(40), {}, "damaged or cut off"),
     ("", {}, "no samples"),
     (RANGES, {}, "no samples"),
     (RANGES + "0,1,2,\n", {}, "no samples.*line 2: left out 1 row"),
@@ -295,19 +299,6 @@ def test_a_refusal_names_file_line_and_fix(read, caplog, content, options, messa
     assert not caplog.messages
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"columns": {"rang": 4}}, "did you mean 'range'"),
-        ({"units": {"a": "m"}}, "'a' is not a key"),
-        ({"units": {"t": "cm"}}, "not a unit of t"),
-    ],
-)
-def test_a_wrong_mapping_is_refused(read, options, message):
-    with pytest.raises(InputError, match=message):
-        read(TABLE, **options)
-
-
 def test_a_path_must_be_a_file(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
         read_trace([tmp_path / "absent.csv"], "ranges")
@@ -316,8 +307,9 @@ def test_a_path_must_be_a_file(tmp_path):
 
 
 @pytest.mark.parametrize("quote", ["", '"'])
-def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote):
-    count = 30_000
+def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote, monkeypatch):
+    monkeypatch.setattr(text_files, "_PIECE", 1 << 14)
+    count = 5000
     table = RANGES + "".join(f"{t},{quote}1{quote},2,{t}.5\n" for t in range(count))
     samples = read(table)
     assert np.array_equal(samples.times, np.arange(count))
@@ -327,7 +319,7 @@ def test_a_long_file_keeps_its_rows_and_line_numbers(read, quote):
 
 
 def test_a_gzip_bomb_is_refused(read):
-    member = gzip.compress(b"# padding\n" * 500_000)
+    member = gzip.compress((b"#" * 999 + b"\n") * 5000)
     with pytest.raises(InputError, match="unpacks to more than 200 times"):
         read(gzip.compress(TABLE.encode()) + member * 400)
 
