@@ -12,6 +12,8 @@ from bpmsr_ros.topology.samples import Samples, subjects_of
 #: In spans, for which a sample serves: a step that puts seconds in doubt, one that refutes them,
 #: and the length that such steps must add up to. Contacts are rare by nature.
 _STEPS, _CONTACT_STEPS = (1.5, 10, 1000), (300, 1000, 100_000)
+#: Spans between two sightings of one pair that put seconds in doubt, however many pairs there are.
+_SIGHTING_STEP = 30
 #: Metres a second. Milliseconds read as seconds make 30 m/s the first, and millimetres read as
 #: metres make 0.1 m/s the second.
 _CREEPING, _RACING = 0.03, 100
@@ -35,8 +37,13 @@ def check_units(samples: Samples, span: float, where: str) -> None:
 def _check_seconds(samples: Samples, span: float, where: str) -> None:
     is_contacts = samples.kind == "contacts"
     steps = np.diff(np.unique(samples.times)) if is_contacts else samples.steps()[1]
-    step = float(np.median(steps)) if len(steps) else 0.0
+    step = _median(steps)
     doubtful, absurd, long = (span * each for each in (_CONTACT_STEPS if is_contacts else _STEPS))
+    is_absurd = step >= absurd and len(steps) > 1 and step * len(steps) >= long
+    # Contacts that have an end do not depend on max_age, and may well be that rare.
+    has_ends = is_contacts and not np.isnan(samples.values).all()
+    if is_contacts and not has_ends and step <= doubtful:
+        step, doubtful = _median(samples.steps()[1]), span * _SIGHTING_STEP
     readings = (f"{samples.times[-1] * UNITS['t'][u]:,.4g} s in {u}" for u in ("ms", "us", "ns"))
     fix = (
         f"state the unit with `units: {{t: UNIT}}`. The log lasts {', '.join(readings)}. If they "
@@ -47,14 +54,16 @@ def _check_seconds(samples: Samples, span: float, where: str) -> None:
             f"{where}: read as seconds, samples lie {step:,.6g} s apart, and each serves for only "
             f"{span:g} s; {fix} and raise max_age"
         )
-        # Contacts that have an end do not depend on max_age, and may well be that rare.
-        has_ends = is_contacts and not np.isnan(samples.values).all()
-        if step >= absurd and len(steps) > 1 and step * len(steps) >= long and not has_ends:
+        if is_absurd and not has_ends:
             raise InputError(problem)
         _log.warning("%s", problem)
     elif step >= _SHORTEST_STEP and not is_contacts and _creeps(samples):
         problem = f"read as seconds, the times have all robots move at under {_CREEPING} m/s"
         _log.warning("%s: %s; %s", where, problem, fix)
+
+
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else 0.0
 
 
 def _creeps(samples: Samples) -> bool:
@@ -69,8 +78,7 @@ def _creeps(samples: Samples) -> bool:
 def _doubt_on_metres(samples: Samples, header: str) -> str | None:
     if "Motive export" in samples.account.formats and "position/" in header.casefold():
         return "lacks the line that gives Motive's Length Units, so it was read as metres"
-    speeds = _speeds(samples, 1)
-    if len(speeds) and (usual := np.median(speeds)) > _RACING:
+    if (usual := _median(_speeds(samples, 1))) > _RACING:
         return f"read as metres, the lengths have the robots move at {usual:,.0f} m/s"
     return None
 

@@ -596,6 +596,41 @@ def test_the_usual_columns_beside_contacts_draw_no_warning(caplog):
     assert not caplog.messages
 
 
+@pytest.mark.parametrize("more", ["", "8,1,3,left\n8,1,3,right\n8,1,3,still\n"])
+def test_a_direction_of_up_and_down_is_no_links_state(more, caplog):
+    content = "t,a,b,direction\n" + EVENTS.format("up", "down") + more
+    assert contacts(content) == ["12 0-nan", "13 2-nan", "12 6-nan", "12 7-nan", "13 8-nan"]
+    assert len(caplog.messages) == 1 and "whatever 'direction' says" in caplog.text
+
+
+def test_a_state_is_found_beside_a_direction(caplog):
+    content = "t,a,b,link_state,direction\n" + EVENTS.format("up,down", "down,up")
+    assert contacts(content) == SPANS and not caplog.messages
+
+
+def test_milliseconds_in_dense_contacts_draw_a_warning_that_leads_to_the_truth(caplog):
+    rows = [(t + a, a, a + 1) for t in range(0, 3000, 100) for a in (1, 2) if a == 1 or t > 2000]
+    topology = {"contacts": write({"log.csv": text("t,a,b", rows)})}
+    found = graphs(topology | {"units": {"t": "ms"}}, rounds=7)
+    assert [len(graph) for graph in found] == [2] * 5 + [4] * 2 and not caplog.messages
+    assert graphs(topology, rounds=7) != found and "`units: {t: UNIT}`" in caplog.text
+
+
+@pytest.mark.parametrize("height", [0, 9])
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_a_robot_without_z_draws_a_warning_if_others_have_heights(is_wide, height, caplog):
+    files = {"1.csv": "t,x,y\n0,1,2\n", "2.csv": f"t,x,y,z\n0,3,4,{height}\n"}
+    found = samples({"log.csv": f"t,x1,y1,x2,y2,z2\n0,1,2,3,4,{height}\n"} if is_wide else files)
+    assert found.values.tolist() == [[1, 2, 0], [3, 4, height]]
+    whose = "gave robot_1 height 0" if is_wide else "1.csv, line 2: gave this file's rows height 0"
+    assert [whose in message for message in caplog.messages] == [True] * bool(height)
+
+
+def test_a_wild_last_fix_does_not_make_radians_of_a_file():
+    found = samples({"1.csv": "t,lat,lon\n0,48,11\n1,48,11\n2,0.5,0.5"})
+    assert found.account.origin[:2] == (48, 11) and len(found.times) == 3
+
+
 def test_events_without_a_header():
     assert contacts(EVENTS.format("up", "down"), columns={"t": 1, "a": 2, "b": 3}) == SPANS
 

@@ -214,13 +214,13 @@ class ColumnFinder:
         """Find the columns that complete a time, or say whether a row counts."""
         found, layout = {}, self.layout
         for index in sorted({*range(layout.width)} - {*taken.values()}):
-            key = read_label(layout.header(index), "t").key
+            key = read_label(layout.header(index), "t").key if layout.headers else ""
             if key == "date":
                 found["date"] = index
             elif "lat" in taken and gps.is_status(key) and not is_wide:
                 found.setdefault("fix", index)
             elif self.request.kind == "contacts":
-                if states.is_event("".join(layout.sample[index : index + 1])):
+                if states.is_event(key, "".join(layout.sample[index : index + 1])):
                     found["state"] = index
                 elif key in states.HEADERS:
                     found.setdefault("state", index)

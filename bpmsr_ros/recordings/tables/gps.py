@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
-from bpmsr_ros.recordings.tables.messages import Notices
+from bpmsr_ros.recordings.tables.messages import Notices, Place
 from bpmsr_ros.recordings.tables.table import Cells
 from bpmsr_ros.topology.geodesy import Fix, to_local
 
@@ -34,10 +34,7 @@ def lacks_fix(cells: Cells, key: str) -> Bools:
     return np.asarray(cells.each(lambda word: pattern.fullmatch(word) is not None) > 0)
 
 
-def check_degrees(
-    fixes: Floats, latitudes: Cells, longitudes: Cells, is_assumed: bool, notices: Notices
-) -> None:
-    """Refuse what cannot be degrees and, if they are only assumed, what may be radians."""
+def check_degrees(fixes: Floats, latitudes: Cells, longitudes: Cells) -> None:
     sizes = np.nan_to_num(np.abs(fixes[:, :2]), posinf=0)
     for axis, (field, most, cells) in enumerate((("lat", 90, latitudes), ("lon", 360, longitudes))):
         cells.refuse(
@@ -45,13 +42,17 @@ def check_degrees(
             f"is beyond {most} degrees, so it is no {field}; write decimal degrees, or state what "
             f"they are with {_UNITS}",
         )
-    if is_assumed and sizes.any() and (sizes <= (math.pi / 2, 2 * math.pi)).all():
-        fix = f"state deg or rad with {_UNITS}"
-        latitudes.refuse(
-            sizes.max(axis=1) > _NEAR_ZERO,
-            f"may be radians, since in degrees the fixes lie in the Gulf of Guinea; {fix}",
+
+
+def check_radians(fixes: Floats, place: Place, notices: Notices) -> None:
+    """Judge all of a file's fixes at once: a few wild ones among degrees are no radians."""
+    sizes, fix = np.abs(fixes[:, :2]), f"state deg or rad with {_UNITS}"
+    if sizes.max() <= _NEAR_ZERO:
+        notices.add(place, f"took fixes close to 0, 0 for degrees; {fix}")
+    elif (sizes <= (math.pi / 2, 2 * math.pi)).all():
+        raise place.error(
+            f"the fixes may be radians, since in degrees they lie in the Gulf of Guinea; {fix}"
         )
-        notices.add(latitudes.place(0), f"took fixes close to 0, 0 for degrees; {fix}")
 
 
 class References:

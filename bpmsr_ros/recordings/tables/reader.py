@@ -57,6 +57,7 @@ def read_trace(
     records = _gather(reader, paths, owners, kind, notices)
     if kind == "positions":
         records = _in_one_frame(records, notices)
+        _check_defaults(records, reader, notices)
     start = records.times.min()
     if kind == "contacts":
         records = _with_states(records, reader, "state" in {*columns, *units}, notices)
@@ -127,6 +128,21 @@ def _in_one_frame(records: Records, notices: Notices) -> Records:
         return records.take(~loose)
     records.note(loose, "has no reference point, so all vehicles must share one origin", notices)
     return records
+
+
+def _check_defaults(records: Records, reader: RecordReader, notices: Notices) -> None:
+    """Doubt the degrees, and the height of 0, that a file was given for want of its own word."""
+    has_heights = records.values[:, 2].any()
+    for file, rows in _rows_by_file(records):
+        place, tracks = records.place(rows[0]), reader.sheets[file].tracks
+        angles = [t.columns[field] for t in tracks for field in {"lat", "lon"} & {*t.columns}]
+        flat = [track for track in tracks if "z" not in track.columns]
+        if angles and not any(column.unit for column in angles):
+            gps.check_radians(records.values[rows], place, notices)
+        elif flat and has_heights and not angles:
+            # That suits a rover among drones, but not a drone whose log lacks the column.
+            whose = listing([name for track in flat for name in track.who] or ["this file's rows"])
+            notices.add(place, f"gave {whose} height 0, though others have one; add a column for z")
 
 
 def _with_states(

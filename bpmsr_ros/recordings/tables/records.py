@@ -222,9 +222,7 @@ class RecordReader:
         if "lat" in cells:
             fixes = np.column_stack([block.numbers(field, np.nan) for field in GEODETIC])
             no_fix |= ~fixes[:, :2].any(axis=1)
-            is_assumed = not (block.columns["lat"].unit or block.columns["lon"].unit)
-            valid = np.where(no_fix[:, None], 0, fixes)
-            gps.check_degrees(valid, cells["lat"], cells["lon"], is_assumed, self._notices)
+            gps.check_degrees(np.where(no_fix[:, None], 0, fixes), cells["lat"], cells["lon"])
             return fixes, np.full(count, gps.DEGREES, np.int32), no_fix
         marks: Ints = np.full(count, gps.METRES, np.int32)
         shifts: dict[str, Floats] = {}

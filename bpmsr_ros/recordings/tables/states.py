@@ -29,8 +29,10 @@ _WORD_OR_DIGIT = re.compile(r"(?![-+.]?\d).+|[-+]?\d(?:[.,]0*)?")
 _MOST_STATES = 4
 
 
-def is_event(cell: str) -> bool:
-    return cell.strip().casefold() in ("up", "down")
+def is_event(key: str, cell: str) -> bool:
+    """Under any other header, such as "direction", the words may mean uplink and downlink."""
+    may_be = not key or key in HEADERS or re.search("state|status|event", key)
+    return bool(may_be) and cell.strip().casefold() in ("up", "down")
 
 
 def link_states(cells: Cells, column: Column) -> Ints:
@@ -56,7 +58,7 @@ def may_be_states(cells: Cells, robots: Sequence[Cells]) -> bool:
     """Tell a column that behaves as a link's state does, whatever its header and its words."""
     words = {text.strip().casefold() for text in cells.texts} - GAPS
     if len(words) > _MOST_STATES or not all(map(_WORD_OR_DIGIT.fullmatch, words)):
-        return False
+        return "down" in words
     meanings = {*map(_meaning, words)}
     if DOWN in meanings or (meanings & {FALSE, ZERO} and UNKNOWN not in meanings):
         return True
