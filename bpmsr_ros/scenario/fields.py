@@ -8,6 +8,7 @@ from typing import Any
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.messages import Vector
 from bpmsr_ros.scenario.document import Document, as_number
+from bpmsr_ros.scenario.examples import examples_for
 from bpmsr_ros.scenario.names import MAX_NAME_LENGTH, is_valid_name, robot_name, suggestion
 
 MAX_ROBOTS = 1_000_000
@@ -44,10 +45,10 @@ class Field:
 
     def expected(self, what: str) -> InputError:
         if self.value is None:
-            return self.error(f"missing; expected {what}")
+            return self._misshapen(f"missing; expected {what}")
         kinds: dict[type, str] = {list: "a list", dict: "a mapping"}
         found = kinds.get(type(self.value)) or repr(self.value)[:60]
-        return self.error(f"expected {what}, not {found}")
+        return self._misshapen(f"expected {what}, not {found}")
 
     def keys(self, *known: str) -> "Field":
         """Insist on a mapping with no keys but these."""
@@ -60,8 +61,10 @@ class Field:
         """Return the one of these keys that is given."""
         given = [key for key in keys if self[key]]
         if len(given) != 1:
-            problem = f"{' and '.join(given)} exclude each other" if given else "nothing is given"
-            raise self.error(f"{problem}; give one of {', '.join(keys)}")
+            advice = f"give one of {', '.join(keys)}"
+            if given:
+                raise self.error(f"{' and '.join(given)} exclude each other; {advice}")
+            raise self._misshapen(f"nothing is given; {advice}")
         return given[0]
 
     def items(self) -> Iterator[tuple[Any, "Field"]]:
@@ -73,7 +76,7 @@ class Field:
         if not isinstance(self.value, list):
             raise self.expected(what)
         if length is not None and len(self.value) not in length:
-            raise self.error(f"expected {what}, not a list of {len(self.value)}")
+            raise self._misshapen(f"expected {what}, not a list of {len(self.value)}")
         return [self[index] for index in range(len(self.value))]
 
     def number(
@@ -167,7 +170,7 @@ class Field:
         """Read a list of names and spans, or one span, each robot at most once."""
         found: dict[str, Field] = {}
         is_span = isinstance(self.value, str) and _SPAN.fullmatch(self.value)
-        for child in [self] if is_span else self.elements("a list of robots, such as [1, 2, 3]"):
+        for child in [self] if is_span else self.elements("a list of robots"):
             child.claim(found, None, child)
         return found
 
@@ -178,6 +181,11 @@ class Field:
             found[name] = by
         if len(found) > MAX_ROBOTS:
             raise self.error(f"more than the limit of {MAX_ROBOTS:,} robots")
+
+    def _misshapen(self, problem: str) -> InputError:
+        """Refuse a value for its form, and show a right one."""
+        shown = " or ".join(f"`{line}`" for line in examples_for(self.path))
+        return self.error(f"{problem}; for example, {shown}" if shown else problem)
 
     def _numeric(self, default: float | None) -> Any:
         """Take a number in quotes too, as JSON files and templates write them."""
