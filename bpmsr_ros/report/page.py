@@ -29,6 +29,7 @@ from bpmsr_ros.topology.watch import describe
 _FRAMES, _LINKS = 1000, 500_000
 #: Robots that a simulation's page may hold. It has a row and a dot for each.
 MAX_ROBOTS = 10_000
+_PREDICTION_HEADER = ("follower", "predicted", "well connected", "any adversary")
 
 
 def bag_page(analysis: Analysis | NoFleet) -> str:
@@ -91,9 +92,11 @@ def _fleet(
     places = np.flatnonzero(scenario.is_normal_follower)
     for place, row in zip(places, text.follower_rows(outcome, len(places)), strict=True):
         predicted = next(key for key in ("guaranteed", "possible", "never") if sets[key][place])
-        rounds = f" in {survey.counts[predicted][place]} rounds" if predicted != "never" else ""
+        linked = (
+            "-" if predicted == "never" else f"{survey.counts[predicted][place]}/{survey.rounds}"
+        )
         anyone = "yes" if sets["guaranteed_any_adversary"][place] else "no"
-        followers.append([row[0], predicted + rounds, anyone, *row[1:]])
+        followers.append([row[0], predicted, linked, anyone, *row[1:]])
 
     stride = max(math.ceil(len(sizes) / _FRAMES), math.ceil(sum(sizes) / _LINKS))
     frames = []
@@ -124,7 +127,7 @@ def _fleet(
             "rows": text.robot_rows(outcome, motion, len(scenario.names)),
         },
         "activity": _image(plots.activity_figure(outcome)),
-        "follower_header": ["follower", "predicted", "any adversary", *text.FOLLOWER_HEADER[1:]],
+        "follower_header": [*_PREDICTION_HEADER, *text.FOLLOWER_HEADER[1:]],
         "followers": followers,
         "colors": {role: to_hex(color) for role, color in ROLE_COLORS.items()},
         "graph": {

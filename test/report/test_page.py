@@ -53,7 +53,8 @@ def test_the_page_leads_with_the_verdict_and_its_slider_moves_the_graph(bpmsr, t
     assert str(bag) in lines[0]
     assert lines[1] == "3 of 6 followers converged. Accused: robot_0."
     assert "a name that anyone could have used" in seen["text"]
-    assert re.search(r"robot_6\tguaranteed in 50 rounds\tno\tyes\t.*16 rounds", seen["text"])
+    assert re.search(r"robot_6\tguaranteed\t50/100\tno\tyes\t.*16 rounds", seen["text"])
+    assert "It does not say how soon the follower converges" in seen["text"]
 
 
 @pytest.mark.parametrize("scenario", ["paper_comparison", "formation", "impersonate"])
