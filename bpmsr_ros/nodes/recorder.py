@@ -22,6 +22,9 @@ from bpmsr_ros.recordings.bags.writer import BagWriter
 from bpmsr_ros.scenario.formation import Formation
 from bpmsr_ros.scenario.pose_reader import PoseReader
 
+#: Robots beyond which acknowledging each message would take the time that their rounds need.
+_CROWD = 50
+
 
 class Recorder:
     """Writes nothing before ``rolling`` is set, but for the latched topics."""
@@ -35,8 +38,8 @@ class Recorder:
         #: Static transforms that came before the clock did. They are not sent again.
         self._early: list[tuple[str, bool, str, bytes]] = []
         scenario, prefix = node.scenario, node.fleet_prefix()
-        # On one machine nothing may be lost. Over a radio, asking again would add to the load.
-        self._qos = OFFER if node.awaits_start else REQUEST
+        # On one machine nothing should be lost. Over a radio, asking again would add to the load.
+        self._qos = OFFER if node.awaits_start and len(scenario.names) <= _CROWD else REQUEST
         self._record(String, prefix + wire.SCENARIO_TOPIC, LATCHED)
         self._record(JointState, node.channel.topic(Start), LATCHED)
         for kind in (Status, Measurements):

@@ -31,6 +31,8 @@ class SteadyNode(Node):
     urgent = True
 
     def __init__(self, node_name: str, switchboard: Switchboard | None = None, **options: Any):
+        #: Told when a subscription or a timer comes or goes. The event loop may listen in.
+        self.on_change: Callable[[], None] = lambda: None
         super().__init__(node_name, **options)
         self.switchboard = switchboard or Switchboard()
         #: Given a job that no round waits for. The event loop may put it off until it is idle.
@@ -42,6 +44,14 @@ class SteadyNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.simulated = bool(self.get_parameter("use_sim_time").value)
         self.add_on_set_parameters_callback(_keep_the_clock)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        self.on_change()
+        return super().create_subscription(*arguments, **options)
+
+    def destroy_subscription(self, subscription: Any) -> Any:
+        self.on_change()
+        return super().destroy_subscription(subscription)
 
     def setting(self, name: str, default: Any, description: str) -> Field:
         """Declare a read-only parameter. Any type gets through, so that the error can be ours."""
@@ -71,6 +81,7 @@ class SteadyNode(Node):
     def every(self, seconds: float, callback: Callable[[], None], simulated: bool = False) -> Any:
         """Start a timer that no jump of the wall clock can stall. It may follow simulated time."""
         clock = self.get_clock() if simulated and self.simulated else self._steady_clock
+        self.on_change()
         return self.create_timer(seconds, callback, clock=clock)
 
     def stop(self) -> None:

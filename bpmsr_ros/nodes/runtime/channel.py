@@ -1,12 +1,12 @@
 """A node's publishers and subscriptions for protocol messages, with signing and checking."""
 
-import array
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
+from bpmsr_ros.nodes.runtime import cdr
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.switchboard import Listener
 from bpmsr_ros.protocol import wire
@@ -28,10 +28,10 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 class _Arrival:
     """A message, unpacked and checked once for all who listen here with the same keys."""
 
-    def __init__(self, kind: type, msg: JointState) -> None:
-        self.is_hello = wire.is_hello(msg)
-        self.message: Any = None if self.is_hello else wire.unpack(kind, msg)
-        self._msg = msg
+    def __init__(self, kind: type, data: bytes) -> None:
+        self._msg = msg = cdr.decode(data)
+        self.is_hello = msg is not None and wire.is_hello(msg)
+        self.message: Any = None if msg is None or self.is_hello else wire.unpack(kind, msg)
         self._authentic: bool | None = None
 
     def is_authentic(self, keyring: "Keyring") -> bool:
@@ -58,7 +58,6 @@ class Channel:
         self._listeners: dict[tuple[type, str], tuple[Hashable, Listener]] = {}
         #: The subscriptions on which nothing has come yet.
         self.unheard: set[tuple[type, str]] = set()
-        self._out = JointState()
 
     def topic(self, kind: type, robot: str = "") -> str:
         return self.prefix + wire.topic(kind, robot)
@@ -113,7 +112,7 @@ class Channel:
 
         def subscribe(tell: Listener) -> Any:
             return self._node.create_subscription(
-                JointState, topic, lambda msg: tell(_Arrival(kind, msg)), qos
+                JointState, topic, lambda data: tell(_Arrival(kind, data)), qos, raw=True
             )
 
         if awaited:
@@ -127,10 +126,6 @@ class Channel:
         self._node.switchboard.disconnect(*self._listeners.pop((kind, robot)))
 
     def _publish(self, kind: type, robot: str, packet: wire.Packet, now_ns: int) -> None:
-        out = self._out
-        out.header.stamp.sec, out.header.stamp.nanosec = divmod(now_ns % (2**31 * 10**9), 10**9)
-        out.header.frame_id = packet.frame_id
-        out.name, out.position = packet.name, array.array("d", packet.position)
         publisher, topic = self._publishers[kind, robot]
-        publisher.publish(out)
+        publisher.publish(cdr.encode(packet, now_ns))
         self._node.on_publish(topic)

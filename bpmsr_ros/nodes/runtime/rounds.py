@@ -14,6 +14,9 @@ from bpmsr_ros.scenario.digests import scenario_digest
 
 #: Seconds between greetings before round 0, and between statuses after it.
 _GREETING, _HEARTBEAT = 0.25, 1.0
+#: Robots beyond which they greet less often, since their greetings would crowd out discovery.
+_CROWD = 50
+_PHASE = time.monotonic()
 
 
 class RoundNode(ScenarioNode):
@@ -65,6 +68,8 @@ class RoundNode(ScenarioNode):
 
     def keep_rounds(self, status_as: str | None = None) -> None:
         self._speaker = status_as
+        crowd = len(self.scenario.names) / _CROWD if status_as else 1
+        self._greeting = _GREETING * min(max(crowd, 1), 2.5)
         if status_as:
             self._scenario_digest = scenario_digest(self.scenario)
             self.channel.advertise(Status, "" if status_as == OPERATOR else status_as)
@@ -171,7 +176,11 @@ class RoundNode(ScenarioNode):
         if round_ < 0:
             self.greet()
         self.housekeep()
-        self._beat.timer_period_ns = int((_GREETING if round_ < 0 else _HEARTBEAT) * 1e9)
+        pause = self._greeting if round_ < 0 else _HEARTBEAT
+        # On a grid, so that one wake serves all the nodes of a process.
+        wait = pause * 1.5 - (time.monotonic() - _PHASE + pause / 2) % pause
+        self._beat.timer_period_ns = int(wait * 1e9)
+        self._beat.reset()
         if self._speaker:
             keyring = self.channel.keyring
             digests = self.run, self.scenario.digest, keyring.roster.digest if keyring else ""

@@ -26,6 +26,8 @@ _BATCH = 64
 _NAP = 4e-5
 #: Seconds of jobs that were put off, between two looks for messages; and how many a node may owe.
 _SLICE, _BACKLOG = 0.004, 2
+#: Nodes in a process up to which a wake is cheap.
+_FEW = 4
 _PRIVATE = {
     "WaitSet": ("add_subscription", "add_timer", "add_service", "get_ready_entities"),
     "Subscription": ("take_message",),
@@ -56,10 +58,12 @@ def _spin_wait_set(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> Non
     if not urgent:
         os.nice(5)
     while not done():
+        was_quiet = not loop.turn()
+        # Letting messages gather for a moment saves most wakes.
         if not urgent:
-            # Letting messages gather for a moment saves most wakes.
-            time.sleep(min(_NAP * len(loop.subscriptions), 0.03))
-        loop.turn()
+            time.sleep(min(2 * _NAP * loop.size, 0.05))
+        elif was_quiet and len(nodes) > _FEW:
+            time.sleep(min(_NAP * loop.size / 3, 0.004))
     loop.do_chores(math.inf)
 
 
@@ -67,38 +71,39 @@ class _Loop:
     def __init__(self, nodes: Sequence[SteadyNode]) -> None:
         self._nodes = nodes
         self._services = [service for node in nodes for service in node.services]
-        self.subscriptions: list[Any] = []
-        self._timers: list[Any] = []
-        self._wait_set: Any = None
         self._published: dict[str, None] = {}
         self._chores: deque[Callable[[], None]] = deque()
         for node in nodes:
-            node.on_publish = self._published.setdefault
+            node.on_publish, node.on_change = self._published.setdefault, self._mark_stale
             if len(nodes) > 1:
                 node.when_idle = self._chores.append
-
-    def turn(self) -> None:
-        """Wait for something to do, and do it: first what a round waits for."""
         self._take_stock()
+
+    @property
+    def size(self) -> int:
+        return len(self._subscriptions)
+
+    def turn(self) -> bool:
+        """Wait for something to do, and do it. Return whether more is likely to follow at once."""
         self._wait(0 if self._chores else _PATIENCE)
+        wait_set = self._wait_set
         # Messages first: what arrived before a deadline belongs to its round.
-        ready = self._wait_set.get_ready_entities("subscription")
-        requested = self._wait_set.get_ready_entities("service")
-        for pointer in ready:
-            _drain(self._by_pointer[pointer])
-        self._pass_on()
-        for timer in self._timers:
+        ready = [self._subscriptions[at] for at in wait_set.get_ready_entities("subscription")]
+        due, requested = map(wait_set.get_ready_entities, ("timer", "service"))
+        for subscription in ready:
+            _drain(subscription)
+        spoke = self._pass_on()
+        # The nodes' rounds end together, so once one timer is due, more soon are.
+        for timer in self._timers.values() if due else ():
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        # A timer may have ended a subscription.
-        if self._published:
-            self._take_stock()
-            self._pass_on()
+        spoke |= self._pass_on()
         for service in self._services:
             if service.handle.pointer in requested:
                 _answer(service)
         self.do_chores(_SLICE)
+        return spoke or bool(self._chores)
 
     def do_chores(self, seconds: float) -> None:
         """Do jobs that were put off, for a while, and longer if they pile up."""
@@ -106,44 +111,46 @@ class _Loop:
         while self._chores and (time.monotonic() < ends or len(self._chores) > most):
             self._chores.popleft()()
 
+    def _mark_stale(self) -> None:
+        self._is_stale = True
+
     def _take_stock(self) -> None:
-        subscriptions = [each for node in self._nodes for each in node.subscriptions]
-        timers = [timer for node in self._nodes for timer in node.timers]
-        if self._wait_set and (subscriptions, timers) == (self.subscriptions, self._timers):
-            return
-        self.subscriptions, self._timers = subscriptions, timers
-        self._by_pointer = {each.handle.pointer: each for each in subscriptions}
+        nodes, self._is_stale = self._nodes, False
+        self._subscriptions = {s.handle.pointer: s for node in nodes for s in node.subscriptions}
+        self._timers = {timer.handle.pointer: timer for node in nodes for timer in node.timers}
         self._by_topic: dict[str, list[Any]] = {}
-        for each in subscriptions:
+        for each in self._subscriptions.values():
             self._by_topic.setdefault(each.topic_name, []).append(each)
-        self._wait_set = _rclpy.WaitSet(
-            len(subscriptions),
-            0,
-            len(timers),
-            0,
-            len(self._services),
-            0,
-            self._nodes[0].context.handle,
-        )
+        sizes = self.size, 0, len(self._timers), 0, len(self._services), 0
+        wait_set: Any = _rclpy.WaitSet(*sizes, nodes[0].context.handle)
+        self._wait_set = wait_set
+        self._entries = [
+            *((wait_set.add_subscription, each.handle) for each in self._subscriptions.values()),
+            *((wait_set.add_timer, each.handle) for each in self._timers.values()),
+            *((wait_set.add_service, each.handle) for each in self._services),
+        ]
 
     def _wait(self, seconds: float) -> None:
-        wait_set = self._wait_set
-        wait_set.clear_entities()
-        for each in self.subscriptions:
-            wait_set.add_subscription(each.handle)
-        for timer in self._timers:
-            wait_set.add_timer(timer.handle)
-        for service in self._services:
-            wait_set.add_service(service.handle)
-        wait_set.wait(int(seconds * 1e9))
+        if self._is_stale:
+            self._take_stock()
+        # A wait leaves only what is ready in the set.
+        self._wait_set.clear_entities()
+        for add, handle in self._entries:
+            add(handle)
+        self._wait_set.wait(int(seconds * 1e9))
 
-    def _pass_on(self) -> None:
-        """Fetch what nodes here have published, for the others."""
+    def _pass_on(self) -> bool:
+        """Fetch what nodes here have published, for the others. Return whether there was any."""
+        spoke = bool(self._published)
         while self._published:
+            # A timer may have ended a subscription.
+            if self._is_stale:
+                self._take_stock()
             topic = next(iter(self._published))
             del self._published[topic]
             for each in self._by_topic.get(topic, ()):
                 _drain(each)
+        return spoke
 
 
 def _answer(service: Any) -> None:
