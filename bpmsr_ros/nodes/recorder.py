@@ -1,7 +1,9 @@
 """Recording a fleet's topics into a bag, undecoded."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from bpmsr_ros.motion.frames import TF_TYPE
+from bpmsr_ros.nodes.runtime.annex import Annex
+from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import LATCHED, OFFER, REQUEST
 from bpmsr_ros.nodes.runtime.live_reference import plain_type
 from bpmsr_ros.nodes.runtime.poses import STATIC
@@ -24,6 +28,8 @@ from bpmsr_ros.scenario.pose_reader import PoseReader
 
 #: Robots beyond which acknowledging each message would take the time that their rounds need.
 _CROWD = 50
+#: Each further crowd is recorded by an annex, as long as loopback has room for participants.
+_MAX_ANNEXES = 3
 
 
 class Recorder:
@@ -35,6 +41,7 @@ class Recorder:
         self.heard: set[str] = set()
         self._node, self._writer = node, BagWriter(path)
         self._shift = self._last = 0
+        self._lock = threading.Lock()
         #: Static transforms that came before the clock did. They are not sent again.
         self._early: list[tuple[str, bool, str, bytes]] = []
         scenario, prefix = node.scenario, node.fleet_prefix()
@@ -46,24 +53,36 @@ class Recorder:
             self._record(JointState, node.channel.topic(kind), self._qos)
         if node.channel.keyring:
             self._record(JointState, node.channel.topic(Eviction), self._qos)
-        for name in scenario.names:
-            for robot_kind in (*scenario.settings.algorithm.speech, *wire.ACCOUNTS):
-                self._record(JointState, node.channel.topic(robot_kind, name), self._qos)
+        count = min((len(scenario.names) - 1) // _CROWD, _MAX_ANNEXES)
+        self._annexes = [Annex(node, number + 1) for number in range(count)]
+        listeners = [node, *(annex.node for annex in self._annexes)]
+        for name, listener in zip(scenario.names, cycle(listeners)):
+            for each in (*scenario.settings.algorithm.speech, *wire.ACCOUNTS):
+                self._record(JointState, node.channel.topic(each, name), self._qos, listener)
         if isinstance(reference := scenario.reference, LiveReference):
             kind = JointState if node.channel.keyring else plain_type(reference)
             for topic in reference.topics(prefix):
                 self._record(kind, topic, REQUEST)
         if scenario.formation:
             self._record_driving(scenario.formation, prefix)
+        for annex in self._annexes:
+            annex.open()
 
     def flush(self) -> None:
         early, self._early = self._early, []
         for message in early:
             self._take(*message)
-        self._writer.flush()
+        with self._lock:
+            self._writer.flush()
+        for annex in self._annexes:
+            annex.check()
 
     def close(self) -> None:
-        self._writer.close()
+        with self._lock:
+            self.rolling = False
+            self._writer.close()
+        for annex in self._annexes:
+            annex.close()
 
     def _record_driving(self, formation: Formation, prefix: str) -> None:
         wiring, node = formation.wiring, self._node
@@ -80,19 +99,20 @@ class Recorder:
                 take, qos = partial(self._take, topic, static), STATIC if static else REQUEST
                 poses.subscribe(topic, reader.types(topic), take, qos, raw=True)
 
-    def _record(self, kind: Any, topic: str, qos: Any) -> None:
+    def _record(self, kind: Any, topic: str, qos: Any, node: SteadyNode | None = None) -> None:
         type_name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
         take: Callable[[bytes], None] = partial(self._take, topic, qos is LATCHED, type_name)
-        self._node.create_subscription(kind, topic, take, qos, raw=True)
+        (node or self._node).create_subscription(kind, topic, take, qos, raw=True)
 
     def _take(self, topic: str, latched: bool, type_name: str, data: bytes) -> None:
         self.heard.add(topic)
-        now = self._node.now_ns()
-        # Simulated time reads zero until /clock comes, and may then begin decades later.
-        if not now and type_name == TF_TYPE and latched:
-            self._early.append((topic, latched, type_name, data))
-        elif now and (self.rolling or latched):
-            # A bag is read in order of time, so its time goes on when the clock jumps back.
-            self._shift = max(self._shift, self._last - now)
-            self._last = now + self._shift
-            self._writer.write(topic, type_name, self._last, data, latched)
+        with self._lock:
+            now = self._node.now_ns()
+            # Simulated time reads zero until /clock comes, and may then begin decades later.
+            if not now and type_name == TF_TYPE and latched:
+                self._early.append((topic, latched, type_name, data))
+            elif now and (self.rolling or latched):
+                # A bag is read in order of time, so its time goes on when the clock jumps back.
+                self._shift = max(self._shift, self._last - now)
+                self._last = now + self._shift
+                self._writer.write(topic, type_name, self._last, data, latched)

@@ -170,6 +170,6 @@ def test_whatever_restarts_no_robot_heads_for_a_place_that_the_operator_did_not_
 
 def test_a_shutdown_that_hangs_with_pythons_lock_held_ends_the_process():
     hang = "ctypes.PyDLL(None).sleep(600)"
-    imports = "import ctypes; from bpmsr_ros.nodes.runtime.host import within"
-    result = call(sys.executable, "-c", f"{imports}; within(0.1, lambda: {hang})")
+    imports = "import ctypes; from bpmsr_ros.nodes.runtime.host import leave"
+    result = call(sys.executable, "-c", f"{imports}; leave(lambda: {hang}, 0.1)")
     assert result.status == 1 and "in within" in result.err

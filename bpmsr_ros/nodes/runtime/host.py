@@ -35,7 +35,7 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
     rclpy.init(args=ros_args, signal_handler_options=SignalHandlerOptions.NO)
     nodes: list[Any] = []
     with contextlib.ExitStack() as cleanup:
-        cleanup.callback(within, _SHUTDOWN, rclpy.try_shutdown)
+        cleanup.callback(leave, rclpy.try_shutdown)
         try:
             # A full collection would go through all that is built here, and cost a round its time.
             gc.disable()
@@ -48,7 +48,7 @@ def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None
                 cleanup.callback(node.stop)
 
 
-def within(seconds: float, job: Callable[[], object]) -> None:
+def leave(job: Callable[[], object], seconds: float = _SHUTDOWN) -> None:
     """End the process, and say where it was, unless ``job`` returns in time.
 
     Fast DDS can hang for ever as it shuts down while its peers leave. It then holds Python's lock,

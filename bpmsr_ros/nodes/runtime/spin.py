@@ -24,8 +24,8 @@ _PATIENCE = 0.1
 _BATCH = 64
 #: Seconds for each subscription: about ten times what it adds to a wake.
 _NAP = 4e-5
-#: Seconds of jobs that were put off, between two looks for messages; and how many a node may owe.
-_SLICE, _BACKLOG = 0.004, 2
+#: Jobs that may be put off, for each node.
+_BACKLOG = 2
 #: Nodes in a process up to which a wake is cheap.
 _FEW = 4
 _PRIVATE = {
@@ -61,9 +61,9 @@ def _spin_wait_set(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> Non
         was_quiet = not loop.turn()
         # Letting messages gather for a moment saves most wakes.
         if not urgent:
-            time.sleep(min(2 * _NAP * loop.size, 0.05))
+            time.sleep(min(4 * _NAP * loop.size, 0.05))
         elif was_quiet and len(nodes) > _FEW:
-            time.sleep(min(_NAP * loop.size / 3, 0.004))
+            time.sleep(min(_NAP * loop.size / 2, 0.008))
     loop.do_chores(math.inf)
 
 
@@ -102,14 +102,16 @@ class _Loop:
         for service in self._services:
             if service.handle.pointer in requested:
                 _answer(service)
-        self.do_chores(_SLICE)
+        self.do_chores(_NAP * self.size)
         return spoke or bool(self._chores)
 
     def do_chores(self, seconds: float) -> None:
         """Do jobs that were put off, for a while, and longer if they pile up."""
         ends, most = time.monotonic() + seconds, _BACKLOG * len(self._nodes)
-        while self._chores and (time.monotonic() < ends or len(self._chores) > most):
+        while self._chores:
             self._chores.popleft()()
+            if time.monotonic() > ends and len(self._chores) <= most:
+                return
 
     def _mark_stale(self) -> None:
         self._is_stale = True
