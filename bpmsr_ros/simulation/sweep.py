@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import joblib
-
 from bpmsr_ros.errors import InputError, RunError, quiet
 from bpmsr_ros.recordings.sources import open_source, read_samples
 from bpmsr_ros.results.metrics import METRICS, MOTION_METRICS, Row, metrics
@@ -27,6 +25,8 @@ from bpmsr_ros.simulation.together import room_for, simulate_together
 from bpmsr_ros.topology.samples import Samples
 
 MAX_RUNS = 1_000_000
+#: Numbers of history that take less time to work out than workers take to start.
+_SMALL = 1_500_000
 
 Key = tuple[str, ...]
 Result = tuple[Key, dict[str, float | None] | InputError]
@@ -84,6 +84,7 @@ class _Point:
     samples: Samples | None
     signed: bool
     room: int  # seeds that run together
+    work: float  # numbers of history in a run, if that says how long it takes
 
 
 def as_begun(sweep: Sweep, folder: Path | None) -> Sweep:
@@ -105,12 +106,8 @@ def run_sweep(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Row]:
-    """Run what ``folder`` does not hold yet, and return this sweep's rows in order.
-
-    ``meanwhile`` is for work of the caller's own, which can be done while the workers start.
-    """
+    """Run what ``folder`` does not hold yet, and return this sweep's rows in order."""
     points: dict[Key, _Point] = {}
     traces: dict[str, Samples | None] = {}
     plugins: dict[str, str] = {}
@@ -126,7 +123,9 @@ def run_sweep(
         if trace not in traces:
             traces[trace] = read_samples(varied) if t.files else None
         key = tuple(map(cell, point.values()))
-        points[key] = _Point(key, packed, traces[trace], sweep.signed, room_for(varied))
+        room = room_for(varied)
+        work = varied.rounds * varied.initial.size if room > 1 else math.inf
+        points[key] = _Point(key, packed, traces[trace], sweep.signed, room, work)
     keys = [(*key, str(seed)) for key in points for seed in sweep.seeds]
 
     with _backend(scheduler), contextlib.ExitStack() as stack:
@@ -141,7 +140,10 @@ def run_sweep(
         for key, each in points.items():
             seeds = [seed for seed in sweep.seeds if (*key, str(seed)) not in rows]
             todo += [(each, seeds[i : i + each.room]) for i in range(0, len(seeds), each.room)]
-        batches = stack.enter_context(contextlib.closing(_results(todo, jobs, meanwhile)))
+        if jobs < 0 and not scheduler and sum(p.work * len(s) for p, s in todo) <= _SMALL:
+            batches: Iterator[list[Result]] = itertools.starmap(_run, todo)
+        else:
+            batches = stack.enter_context(contextlib.closing(_results(todo, jobs)))
         results, held = itertools.chain.from_iterable(batches), sum(key in rows for key in keys)
         for done, (key, found) in enumerate(results, held + 1):
             if isinstance(found, InputError):
@@ -174,16 +176,16 @@ def _run(point: _Point, seeds: list[int]) -> list[Result]:
 
 
 def _results(
-    batches: list[tuple[_Point, list[int]]], jobs: int, meanwhile: Callable[[], object]
+    batches: list[tuple[_Point, list[int]]], jobs: int
 ) -> Generator[list[Result], None, None]:
+    import joblib
+
     todo = [joblib.delayed(_run)(*batch) for batch in batches]
     if tuple(map(int, joblib.__version__.split(".")[:2])) >= (1, 4):
         with warnings.catch_warnings():
             # It remarks on the runs that a failure leaves unread.
             warnings.filterwarnings("ignore", module="joblib")
-            results = joblib.Parallel(jobs, return_as="generator_unordered")(todo)
-            meanwhile()
-            yield from results
+            yield from joblib.Parallel(jobs, return_as="generator_unordered")(todo)
         return
     # The joblib of Humble and Jazzy returns only whole lists.
     with joblib.Parallel(jobs) as parallel:
@@ -197,6 +199,8 @@ def _backend(scheduler: str | None) -> Iterator[None]:
     if scheduler is None:
         yield
         return
+    import joblib
+
     try:
         from distributed import Client
     except ImportError:
