@@ -32,7 +32,10 @@ NODES := test/nodes
 HEAVY := test/analysis test/motion
 REST := $(addprefix --ignore ,$(FLEETS) $(NODES) $(HEAVY))
 
-.PHONY: demo test test-jazzy lint benchmarks
+# These need no DDS, and leave out the long property tests.
+QUICK := test/protocol/test_robot.py
+
+.PHONY: demo test test-quick test-jazzy lint benchmarks
 
 demo: $(VENV)/.demo
 	$(BIN)/bpmsr run paper_comparison
@@ -48,6 +51,9 @@ else
 		for other in $$others; do wait $$other || failed=1; done; \
 		cat $(VENV)/nodes.log $(VENV)/heavy.log $(VENV)/rest.log; exit $$failed
 endif
+
+test-quick: $(VENV)/.test
+	$(PYTEST) $(QUICK)
 
 # The nodes and the demo on Jazzy's wheels, which need Python 3.12.
 test-jazzy: PYTHON312 ?= python3.12

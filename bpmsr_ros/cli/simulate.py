@@ -28,12 +28,12 @@ def execute(arguments: argparse.Namespace) -> None:
             raise InputError(f"--report: the limit for a page is {page.MAX_ROBOTS:,} robots")
     progress = Progress(scenario.rounds, "round").track
     outcome = simulate(scenario, signed=arguments.signed, progress=progress)
-    inputs.warn(scenario.cautions())
+    notices = [*filter(None, [scenario.forgery_warning(arguments.signed)])]
+    inputs.warn(scenario.cautions() + notices)
     summary = outcome.summary()
     outputs.write_outcome(arguments, outcome, summary)
     if arguments.report:
         source = graphs_of(scenario, outcome=outcome)
-        notices = [*filter(None, [scenario.forgery_warning(arguments.signed)])]
         write_text(page.simulation_page(outcome, source, notices), arguments.report)
         outputs.wrote(arguments.report)
     outputs.show(arguments, summary, outcome_text(outcome))

@@ -154,6 +154,7 @@ def activity_figure(outcome: Outcome) -> Figure:
     ticks = _spread(np.arange(len(followers)), 30)
     axes.set_yticks(ticks, [outcome.names[followers[tick]] for tick in ticks], fontsize=8)
     axes.set_xlabel(_round_label(outcome))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
@@ -163,6 +164,7 @@ def missed_figure(outcome: Outcome, due: Ints, missed: Ints) -> Figure:
     axes.stairs(due, edges, fill=True, color="#dddddd", label="due")
     axes.stairs(missed, edges, fill=True, color=ROLE_COLORS["adversary"], label="late or lost")
     axes.set(xlabel=_round_label(outcome), ylabel="messages", xlim=(0, len(due)))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
     _tidy(axes)
     return figure

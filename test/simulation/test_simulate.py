@@ -126,3 +126,8 @@ def test_every_shipped_scenario_simulates_by_name(path, bpmsr):
     assert result.json["rounds"] == 3
     assert path.stem in bpmsr("scenarios").out
     assert bpmsr("scenarios", path.stem).out == path.read_text()
+
+
+def test_an_unsigned_run_with_a_forger_says_what_would_stop_it(bpmsr):
+    assert "--signed" in bpmsr("simulate", "impersonate").err
+    assert not bpmsr("simulate", "impersonate", "--signed").err
