@@ -50,7 +50,7 @@ class Delivery:
         rounds, normal = history.rounds, ~scenario.is_adversary
         signs = scenario.settings.algorithm.signs
         sending = {
-            t: set(scenario.named((active | signs) & normal)).difference(history.evicted(t + 1))
+            t: set(scenario.named((active | signs) & normal)).difference(self._shut_out(t))
             for t, active in zip(rounds, history.outcome.active, strict=True)
         }
         due, missed = [0] * len(rounds), [0] * len(rounds)
@@ -73,6 +73,10 @@ class Delivery:
         #: Messages by round, and those of them that were late or lost.
         self.due, self.missed = np.array(due), np.array(missed)
 
+    def _shut_out(self, round_: int) -> list[str]:
+        """Return the robots that were evicted for any part of a round."""
+        return self._history.evicted(round_) + self._history.evicted(round_ + 1)
+
     def _owed(self, result: RoundResult, senders: set[str]) -> tuple[int, int]:
         """Return how many messages a robot was to get from these, and how many it lacks."""
         algorithm = self._scenario.settings.algorithm
@@ -84,7 +88,7 @@ class Delivery:
         newest: dict[str, int] = {}
         for relay, _ in (e for s in senders for e in self._traffic.relays[s].get(result.round, ())):
             newest |= {w.sender: max(w.round, newest.get(w.sender, 0)) for w in relay.words}
-        for name in (result.sender, *self._history.evicted(result.round + 1)):
+        for name in (result.sender, *self._shut_out(result.round)):
             newest.pop(name, None)
         held = dict(zip(dict(result.inputs), result.signed, strict=False))
         return len(newest), sum(held.get(name, -1) < round_ for name, round_ in newest.items())
@@ -92,7 +96,7 @@ class Delivery:
     def _allowed(self, running: Bools) -> Iterator[Bools]:
         """Yield for each round the normal followers that its lists let activate."""
         scenario, history = self._scenario, self._history
-        algorithm, block = scenario.settings.algorithm, None
+        algorithm, states, block = scenario.settings.algorithm, history.outcome.states, None
         # Within a window, old words may rightly leave a follower without a value.
         if not history.is_listed or (algorithm.signs and algorithm.memory > 1):
             return
@@ -102,13 +106,30 @@ class Delivery:
                 # One that has no reference yet is silent, and not late.
                 leaders &= history.accounted[: at + 1].any(axis=0)
             followers = scenario.is_normal_follower & running[at] & listed
+            needs = algorithm.threshold
+            if not needs:
+                # One that started late is inactive until enough neighbours have given it a state.
+                followers &= ~(history.accounted[at] & np.isnan(states[at, :, 0]))
+            elif algorithm.relays and self._is_split(at):
+                needs = 2 * algorithm.max_adversaries + 1
             if algorithm.signs:
                 up = graph.select((leaders | followers)[graph.senders])
-                yield next(scenario.roles.members("guaranteed", [up])) & followers
+                words = next(scenario.roles.words("guaranteed", [up]))
+                yield (words.sum(axis=0) >= needs) & followers
                 continue
             if block is None or history.rounds[at] % algorithm.block == 0:
-                block = Block(leaders, followers, algorithm.threshold)
+                block = Block(leaders, followers, needs)
             yield block.step(graph) & followers
+
+    def _is_split(self, at: int) -> bool:
+        """Tell whether normal robots relayed different values, so that F+1 need not agree.
+
+        Leaders do when a live reference reaches only some of them before a round begins.
+        """
+        outcome = self._history.outcome
+        sent = np.where(self._scenario.is_leader[:, None], *outcome.states[at : at + 2])
+        sent = sent[outcome.active[at]]
+        return bool((sent != sent[:1]).any())
 
     def _lists(self) -> Iterator[tuple[Graph, Bools]]:
         """Yield each round's links by its lists, and who has had a list by then.
@@ -118,10 +139,16 @@ class Delivery:
         history, places = self._history, self._scenario.places
         lists: dict[int, Collection[str]] = {}
         graph, listed = None, np.zeros(len(places), dtype=bool)
+        # Under a supervisor a list is due from round 0, so the first stands for any before it.
+        if self._traffic.supervised and history.rounds.start == 0:
+            for name, place in places.items():
+                given = (history.listed(name, round_) for round_ in history.rounds)
+                if (first := next((each for each in given if each is not None), None)) is not None:
+                    lists[place], listed[place] = first, True
         for round_ in history.rounds:
             for name, place in places.items():
                 hears = history.listed(name, round_)
                 if hears is not None and hears != lists.get(place):
                     lists[place], listed[place], graph = hears, True, None
             graph = graph or history.linked(lists)
-            yield history.counted(round_ + 1, graph), listed
+            yield history.counted(round_, history.counted(round_ + 1, graph)), listed

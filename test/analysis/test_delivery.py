@@ -6,9 +6,19 @@ import pytest
 
 from bpmsr_ros import load_scenario
 from bpmsr_ros.analysis.bag import analyze
-from bpmsr_ros.protocol.messages import Activation, Estimate, Neighbors, RoundResult, State
+from bpmsr_ros.protocol.messages import (
+    OPERATOR,
+    Activation,
+    Estimate,
+    Eviction,
+    Neighbors,
+    RoundResult,
+    State,
+)
 from bpmsr_ros.report.text import run_warnings
-from support.fleets import VARIANTS, play, random_scenario, record
+from bpmsr_ros.scenario.keys import generate_keys
+from bpmsr_ros.scenario.model import Scenario
+from support.fleets import VARIANTS, play, random_scenario, record, small
 
 CHAIN = {
     "max_adversaries": 1,
@@ -54,10 +64,11 @@ def test_what_a_late_robot_never_sent_counts_against_the_run():
     assert "only 40.0% of the 400 activations" in run_warnings(analysis)[0]
 
 
-def test_so_does_a_list_that_a_late_manager_never_sent():
+@pytest.mark.parametrize("round_", [0, 4])
+def test_so_does_a_list_that_a_late_manager_never_sent(round_):
     scenario = load_scenario(CHAIN)
-    log = cut_short(play(scenario).log, 3, [4])
-    log = [(origin, m) for origin, m in log if not (type(m) is Neighbors and m.round == 4)]
+    log = cut_short(play(scenario).log, 3, [round_])
+    log = [(origin, m) for origin, m in log if not (type(m) is Neighbors and m.round == round_)]
     assert analysed(scenario, log).run_summary()["on_time"] == pytest.approx(0.9)
 
 
@@ -74,3 +85,45 @@ def test_a_follower_that_its_graph_leaves_out_is_not_late(algorithm, window, att
     analysis = analysed(scenario, play(scenario, random.Random(0)).log)
     assert analysis.delivery.on_time == 1 and not run_warnings(analysis)
     assert analysis.delivery.allowed or (algorithm, window > 1) == ("relayed", True)
+
+
+def sparse(**keys):
+    """One follower hears all three leaders, and the other only two."""
+    links = [[1, 4], [2, 4], [3, 4], [1, 5], [2, 5]]
+    return load_scenario(small(adversaries={}, rounds=6, topology={"graphs": [links]}) | keys)
+
+
+def test_nor_is_a_late_joiner_that_hears_too_few_to_get_a_state():
+    scenario = sparse(algorithm="w-msr", topology={"graphs": [[[1, 4], [1, 5]]]})
+    delivery = analysed(scenario, play(scenario, restarts=[(2, "robot_5")]).log).delivery
+    assert (delivery.allowed, delivery.on_time) == (6 + 2, 1)
+
+
+@pytest.mark.parametrize("algorithm", ["certified", "relayed"])
+def test_nor_is_one_whose_leaders_heard_a_live_reference_at_different_times(algorithm, monkeypatch):
+    def robot(scenario, name, honest=Scenario.honest_robot, **options):
+        turn = 1 if name == "robot_1" else 3
+        return honest(scenario, name, live=lambda round_: (float(round_ >= turn),), **options)
+
+    monkeypatch.setattr(Scenario, "honest_robot", robot)
+    scenario = sparse(algorithm=algorithm, reference={"topic": "/goal"})
+    delivery = analysed(scenario, play(scenario).log).delivery
+    assert (delivery.allowed, delivery.on_time) == (6 + 4, 1)
+
+
+def test_nor_is_one_whose_neighbour_is_readmitted_after_it_has_spoken():
+    scenario, log = sparse(), [(OPERATOR, Eviction(OPERATOR, 1, "robot_3", True))]
+    for origin, message in play(scenario).log:
+        if origin == "robot_4" and message.round <= 2:
+            if type(message) in (Activation, State):
+                continue
+            message = replace(message, active=False)
+            if type(message) is RoundResult:
+                heard = {"inputs": message.inputs[:2], "votes": message.votes[:2]}
+                message = replace(message, after=message.before, **heard)
+        log.append((origin, message))
+        if (origin, type(message), message.round) == ("robot_3", State, 2):
+            log.append((OPERATOR, Eviction(OPERATOR, 2, "robot_3", False)))
+    generate_keys(keys := Path("keys"), scenario.names)
+    delivery = analyze(record(Path("bag"), scenario, log, keys)).delivery
+    assert (delivery.allowed, delivery.on_time) == (3, 1)
