@@ -1,12 +1,14 @@
 """Which ``topics`` would read a bag that nobody has described."""
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 from pathlib import Path
 
+from bpmsr_ros.analysis.evidence.recorded import fleet_prefix
 from bpmsr_ros.errors import InputError
 from bpmsr_ros.recordings.bags.reader import Bag, open_bag
 from bpmsr_ros.recordings.bags.traces import topics_of, types_in
@@ -54,6 +56,7 @@ def offers_in(bags: Sequence[Path]) -> list[Offer]:
                 frames.update(_bodies(TransformTree(bag)))
             holds = types_in(bag)
             unread = topics_of(bag, "positions") + topics_of(bag, "ranges")
+            hint = _fleet_hint(bag)
     offers, seen = [], set[str]()
     for key in sorted(robots, key=lambda key: (-len(robots[key]), "{" in key[1], len(key[1]))):
         if not covered[key] <= seen:
@@ -67,10 +70,17 @@ def offers_in(bags: Sequence[Path]) -> list[Offer]:
         raise InputError(
             f"{bags[-1]}: no topic's name shows a robot's position or a pair's range; if "
             f"{listing(unread)} hold any, say whose with --topics, or `--set topics.TOPIC=[A,B]`"
+            f"{hint}"
         )
     if not offers:
-        raise InputError(f"{bags[-1]}: holds no positions or ranges of robots; {holds}")
+        raise InputError(f"{bags[-1]}: holds no positions or ranges of robots; {holds}{hint}")
     return sorted(offers, key=lambda offer: (-offer.robots, offer.is_odometry))
+
+
+def _fleet_hint(bag: Bag) -> str:
+    if fleet_prefix(bag) is None:
+        return ""
+    return f". It is a fleet's own bag: `bpmsr analyze {shlex.quote(str(bag.path))}` reads that"
 
 
 def _patterns(bag: Bag) -> Iterator[tuple[Kind, str, str, Sequence[str]]]:

@@ -108,12 +108,40 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
     "obstacles": ("center: [20, 0]", "radius: 1", "size: [2, 0.5]"),
 }
 
+#: For each parameter of a node that is not a key of the scenario, a value on a command line.
+PARAMETERS = {
+    "scenario": "fleet.yaml",
+    "overrides": "\"['rounds=50']\"",
+    "plugins": "\"['mine.py']\"",
+    "start": "1800000000.0",
+    "keys": "keys",
+    "endless": "false",
+    "robot": "robot_5",
+    "neighbors": "heard",
+    "bag": "day1/bag",
+    "recorded": "/recorded/measurements",
+    "patience": "60.0",
+    "summary": "true",
+    "external_recorder": "true",
+    "base": "holonomic",
+    "stamped": "true",
+    "frame": "base_link",
+    "speed": "2.0",
+}
+#: A public key in a roster. Without quotes, one that has no letter would be read as a number.
+PUBLIC_KEY = "'0533c6d455a0fbbfc1c182ffd15c9d986b3411bf9ed074eebf7cfd4a419c7b34'"
+
 _INDEX = re.compile(r"\[[0-9]+\]")
 
 
 def examples_for(path: str) -> list[str]:
     """Return right lines for the key at ``path``, or for the nearest key that holds it."""
     steps = _INDEX.sub("", path).split(".")
+    if path.startswith("parameter "):
+        name = steps[0].removeprefix("parameter ")
+        return [f"-p {name}:={PARAMETERS[name]}"] if name in PARAMETERS else []
+    if path == "keys":  # of a roster
+        return [f"keys: {{robot_1: {PUBLIC_KEY}}}"]
     if steps[0] == "adversaries" and len(steps) > 1:
         if len(steps) == 2:
             return [f"{steps[1]}:{line.partition(':')[2]}" for line in EXAMPLES[steps[0]]]

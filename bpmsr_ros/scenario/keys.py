@@ -12,6 +12,7 @@ from bpmsr_ros.errors import InputError
 from bpmsr_ros.protocol.messages import OPERATOR
 from bpmsr_ros.protocol.signatures import Keyring, Roster
 from bpmsr_ros.scenario.document import read_document
+from bpmsr_ros.scenario.examples import PUBLIC_KEY
 from bpmsr_ros.scenario.fields import Field
 from bpmsr_ros.scenario.names import listing
 
@@ -71,7 +72,11 @@ def read_roster(path: Path, robots: Iterable[str]) -> Roster:
         except ValueError:
             key = b""
         if len(key) != 32:
-            raise entry.error("expected a public key of 64 hexadecimal digits")
+            # Not `expected`, which would repeat a private key that was pasted here.
+            raise entry.error(
+                "expected a public key of 64 hexadecimal digits; "
+                f"for example, `{name}: {PUBLIC_KEY}`"
+            )
         if key in owners:
             raise entry.error(f"has the same key as {owners[key]}, so either could speak for both")
         keys[str(name)], owners[key] = key, name

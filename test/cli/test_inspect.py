@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 from bpmsr_ros import load_scenario, to_graphs
 from bpmsr_ros.analysis.inspection import inspect
 from bpmsr_ros.report.log_figure import log_figure
+from support.commands import ROOT
 from support.logs import SHAPES, Messages, degrees, flight, links, messages, per_robot, text, write
 
 POINTS = flight()
@@ -180,3 +181,8 @@ def test_gps_goes_before_an_autopilots_local_position_unless_it_has_no_fix(statu
 def test_it_doubts_what_a_run_would_doubt(points, doubt, bpmsr):
     Path("s.yaml").write_text((result := bpmsr("inspect", write(SHAPES["long"][0](points)))).out)
     assert doubt in result.err and doubt in bpmsr("simulate", "s.yaml").err
+
+
+def test_a_fleets_own_bag_without_poses_is_sent_to_analyze(bpmsr):
+    bag = ROOT / "test/fixtures/v1/plain/bag"
+    bpmsr("inspect", bag).refused("holds no positions or ranges", "`bpmsr analyze ")

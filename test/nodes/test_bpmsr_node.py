@@ -261,7 +261,7 @@ def test_rounds_survive_a_pause_a_jump_and_a_reset_of_simulated_time(ros):
         ({"robot": "nobody"}, "nobody is not in the fleet"),
         ({"max_adversaries": -2}, "out of range"),
         ({"role": "leader"}, "makes robot_4 a follower"),
-        ({"start": "soon"}, "parameter start: expected a number"),
+        ({"start": "soon"}, "start: expected a number, not 'soon'; for example, `-p start:="),
         ({"keys": "/nowhere"}, "No such file"),
     ],
 )

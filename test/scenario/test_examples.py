@@ -10,10 +10,11 @@ import pytest
 
 from bpmsr_ros import InputError
 from bpmsr_ros.scenario.document import parse_document
-from bpmsr_ros.scenario.examples import EXAMPLES, examples_for
+from bpmsr_ros.scenario.examples import EXAMPLES, PARAMETERS, PUBLIC_KEY, examples_for
 from bpmsr_ros.scenario.fields import Field
+from bpmsr_ros.scenario.keys import read_roster
 from bpmsr_ros.scenario.load import load_scenario
-from support.commands import write_scenario
+from support.commands import ROOT, write_scenario
 
 STILL = {
     "max_adversaries": 1,
@@ -117,3 +118,22 @@ def test_the_message_names_the_place_the_fault_and_a_right_value(bpmsr):
     bpmsr("simulate", "field", "--set", "reference={}").refused("nothing is given", "for example")
     Path("p.csv").write_text("t,robot,x,y\n0,1,0,0\n0,2,1,0\n")
     bpmsr("inspect", "p.csv", "--set", "units.t=5").refused("`units: {t: ms}`")
+
+
+@pytest.mark.parametrize("wrong", ["5", "[a, b]", "{robot_1: 5}", "{robot_1: [PRIVATE]}"])
+def test_a_roster_of_the_wrong_form_is_refused_with_a_right_key(wrong):
+    roster = Path("roster.yaml")
+    roster.write_text(f"version: 1\nkeys: {wrong}\n")
+    with pytest.raises(InputError, match=f"for example, `.*robot_1: {PUBLIC_KEY}") as error:
+        read_roster(roster, ["robot_1"])
+    assert "PRIVATE" not in str(error.value)
+    roster.write_text(f"version: 1\nkeys: {{fleet-operator: {PUBLIC_KEY}}}\n")
+    assert read_roster(roster, []).keys
+
+
+def test_every_parameter_with_a_type_of_its_own_has_an_example():
+    sources = "".join(file.read_text() for file in (ROOT / "bpmsr_ros/nodes").rglob("*.py"))
+    declared = set(re.findall(r'self\.(?:setting|_words)\(\s*"(\w+)"', sources))
+    # Any value is a word for `run`, and the scenario decides `role`.
+    assert declared - {"run", "role"} == set(PARAMETERS)
+    assert examples_for("parameter plugins[0]") == ["-p plugins:=\"['mine.py']\""]
