@@ -69,14 +69,14 @@ class _End:
         return self.outcome.rounds > 1 and self.speed(-1) > 0
 
 
-Finding = tuple[Bools, str, str]
+_Fit = tuple[Bools, str, str]
 
 
-def _unknown(end: _End) -> Finding:
+def _unknown(end: _End) -> _Fit:
     return np.isnan(end.motion.error), "no pose is known", "Record each robot's odometry"
 
 
-def _cut_off(end: _End) -> Finding:
+def _cut_off(end: _End) -> _Fit:
     lost, scenario = end.outcome.lost_at, end.scenario
     fits = np.array([name in lost for name in scenario.names])
     rounds = [lost[name] for name in scenario.named(fits & end.left)] or [0]
@@ -91,19 +91,19 @@ def _cut_off(end: _End) -> Finding:
     return fits, f"cut off from the leaders since {since}", remedy
 
 
-def _dragged(end: _End) -> Finding:
+def _dragged(end: _End) -> _Fit:
     """An estimate has gone where no leader has been."""
     return _misled(end, np.isin(end.scenario.names, end.outcome.escaped), "dragged off by liars")
 
 
-def _stalled(end: _End) -> Finding:
+def _stalled(end: _End) -> _Fit:
     """An estimate has stopped short of a reference that stands still."""
     gained = end.estimate_error(-1 - end.rounds) - end.estimate_error(-1)
     still = (end.outcome.reference[-1 - end.rounds :] == end.outcome.reference[-1]).all()
     return _misled(end, still & (gained < end.creep), "held back by liars or neighbours")
 
 
-def _misled(end: _End, suspects: Bools, how: str) -> Finding:
+def _misled(end: _End, suspects: Bools, how: str) -> _Fit:
     error = end.estimate_error(-1)
     fits = suspects & (error > end.formation.tolerance)
     worst = error[fits & end.left].max(initial=0)
@@ -117,7 +117,7 @@ def _misled(end: _End, suspects: Bools, how: str) -> Finding:
     )
 
 
-def _outrun(end: _End) -> Finding:
+def _outrun(end: _End) -> _Fit:
     top, speed = end.formation.drive.max_speed, 0.0
     if end.outcome.rounds > 2:
         # The lesser of two rounds running, since a step is no speed.
@@ -128,18 +128,18 @@ def _outrun(end: _End) -> Finding:
     return fits, what, "Slow the reference down, or raise formation.max_speed"
 
 
-def _covered(end: _End) -> Finding:
+def _covered(end: _End) -> _Fit:
     places = end.formation.places(end.outcome.reference[-1])[:, :2]
     fits = clearance(places, end.scenario.obstacles) < end.formation.drive.radius
     return fits, "an obstacle covers the place", "Move the obstacle, or the last reference"
 
 
-def _fenced(end: _End) -> Finding:
+def _fenced(end: _End) -> _Fit:
     fits = ~end.formation.fence.holds(end.formation.places(end.outcome.reference[-1]))
     return fits, "the place is outside the fence", Halt("fence").remedy
 
 
-def _trailing(end: _End) -> Finding:
+def _trailing(end: _End) -> _Fit:
     moved = end.motion.points[-1] - end.motion.points[-2 - end.rounds]
     fits = end.left & end.moves & (np.linalg.norm(moved, axis=1) > end.creep)
     worst = end.motion.error[fits].max(initial=0)
@@ -150,11 +150,11 @@ def _trailing(end: _End) -> Finding:
     )
 
 
-def _late(end: _End) -> Finding:
+def _late(end: _End) -> _Fit:
     return _progress(end), "still on the way", "Run more rounds"
 
 
-def _taken(end: _End) -> Finding:
+def _taken(end: _End) -> _Fit:
     points, places = end.motion.points[-1], end.formation.places(end.outcome.reference[-1])
     rows = np.flatnonzero(end.left)
     apart = np.nan_to_num(lengths(places[rows, None] - points), nan=np.inf)
@@ -165,7 +165,7 @@ def _taken(end: _End) -> Finding:
     return fits, f"the place is taken by {squatters}", "Move that robot, or the last reference"
 
 
-def _waiting(end: _End) -> Finding:
+def _waiting(end: _End) -> _Fit:
     from bpmsr_ros.scenario.driving import kept_links
 
     links, points = kept_links(end.scenario), end.motion.points[-1]
@@ -184,7 +184,7 @@ def _waiting(end: _End) -> Finding:
     )
 
 
-def _stuck(end: _End) -> Finding:
+def _stuck(end: _End) -> _Fit:
     return (
         end.left,
         "held up by an obstacle or by other robots",

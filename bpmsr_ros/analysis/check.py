@@ -10,6 +10,7 @@ from bpmsr_ros.analysis.advice import Advice, advise, graphs_in, settled_from
 from bpmsr_ros.protocol.reference import sent_in
 from bpmsr_ros.results.outcome import Outcome
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.names import counted
 from bpmsr_ros.simulation.run import graphs_of, simulate
 from bpmsr_ros.topology.graph import Graph
 from bpmsr_ros.topology.sets import Survey, strong_robustness
@@ -114,20 +115,16 @@ class Check:
             )
             end = stuck if never else "converges only if adversaries help"
             return f"{cause}, and it needs {theorem.needs}; {end}"
-        cause = f"hears at most {_robots(trusted, 'trusted')} and needs {theorem.needs}"
+        cause = f"hears at most {counted(trusted, 'trusted robot')} and needs {theorem.needs}"
         if algorithm.threshold:
             help_ = "the leaders' value" if algorithm.relays else "activations"
             return f"{cause}; " + (
                 stuck if never else f"converges only if adversaries send {help_}"
             )
         if others > theorem.outvotes:
-            drag = f"hears {_robots(others, 'untrusted')} and can outvote {theorem.outvotes}"
+            drag = f"hears {counted(others, 'untrusted robot')} and can outvote {theorem.outvotes}"
             cause = drag if trusted >= theorem.needs else f"{cause}; {drag}"
         return f"{cause}; {stuck}" if never else cause
-
-
-def _robots(count: int, kind: str) -> str:
-    return f"{count} {kind} robot{'' if count == 1 else 's'}"
 
 
 def check(

@@ -17,7 +17,7 @@ def add_bag(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bag", metavar="BAG", type=inputs.path, help="a bag's folder, or one of its files")
     add("--scenario", metavar="FILE", help="the fleet's settings, for a bag that lacks them")
-    add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
+    inputs.add_roster(parser)
     inputs.add_plugins(parser)
 
 

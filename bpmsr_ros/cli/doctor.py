@@ -19,9 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser)
     outputs.add_outputs(parser)
     add = parser.add_argument
-    add("--keys", type=inputs.path, metavar="DIR", help="check signatures; only the roster is read")
+    inputs.add_roster(parser)
     add("--seconds", type=inputs.bounded(float, 1, 3600), default=8, help="to listen; default: 8")
-    add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
+    inputs.add_sim_time(parser)
     inputs.add_namespace(parser)
     add("--strict", action="store_true", help="exit with status 1 unless the fleet is healthy")
 

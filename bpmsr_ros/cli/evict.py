@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser)
     add = parser.add_argument
     add("robot", metavar="ROBOT", help="that no one is to count any more")
-    add("--keys", type=inputs.path, required=True, metavar="DIR", help=f"holds {OPERATOR}.key")
+    inputs.add_operator_key(parser, required=True)
     add("--undo", action="store_true", help="readmit it")
     inputs.add_namespace(parser)
     add_patience(parser)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from bpmsr_ros.protocol.algorithms import ALGORITHMS
+from bpmsr_ros.protocol.messages import OPERATOR
 from bpmsr_ros.scenario.load import load_scenario, parse_changes
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.names import is_valid_name
@@ -68,6 +69,21 @@ def add_changes(parser: argparse.ArgumentParser) -> None:
 
 def add_signed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--signed", action="store_true", help="drop forgeries, as keys would")
+
+
+def add_roster(parser: argparse.ArgumentParser) -> None:
+    meaning = "check signatures; only the roster is read"
+    parser.add_argument("--keys", type=path, metavar="DIR", help=meaning)
+
+
+def add_operator_key(parser: argparse.ArgumentParser, required: bool) -> None:
+    meaning = f"holds {OPERATOR}.key"
+    parser.add_argument("--keys", type=path, required=required, metavar="DIR", help=meaning)
+
+
+def add_sim_time(parser: argparse.ArgumentParser) -> None:
+    meaning = "the fleet takes its time from /clock"
+    parser.add_argument("--sim-time", action="store_true", help=meaning)
 
 
 def add_namespace(parser: argparse.ArgumentParser) -> None:

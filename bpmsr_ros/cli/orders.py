@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     inputs.add_scenario(parser)
     add = parser.add_argument
     add("robots", metavar="ROBOT", nargs="*", help="by default all")
-    add("--keys", type=inputs.path, metavar="DIR", help=f"holds {OPERATOR}.key")
+    inputs.add_operator_key(parser, required=False)
     inputs.add_run(parser)
     inputs.add_namespace(parser)
     add_patience(parser)

@@ -21,10 +21,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--value", nargs="+", metavar="X", help="without it, each line of standard input is a value"
     )
-    add("--keys", type=inputs.path, required=True, metavar="DIR", help=f"holds {OPERATOR}.key")
+    inputs.add_operator_key(parser, required=True)
     inputs.add_run(parser)
     inputs.add_namespace(parser)
-    add("--sim-time", action="store_true", help="the fleet takes its time from /clock")
+    inputs.add_sim_time(parser)
     parser.epilog = "It repeats the latest value every round, until Ctrl-C."
 
 

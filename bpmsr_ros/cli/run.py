@@ -28,7 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     outputs.add_outcome_outputs(parser)
     parser.epilog = "The bag is left in DIR/bag. Without --out, DIR is a new folder under runs/."
     add = parser.add_argument
-    add("--processes", type=int, metavar="N", help="processes for the robots; by default one each")
+    add(
+        "--processes",
+        type=int,
+        metavar="N",
+        help="processes for the robots; by default one each, up to 24",
+    )
     add(
         "--keys",
         type=inputs.path,

@@ -1,1 +1,1 @@
-"""Planar geometry, kinematics and the formation controller. No I/O, clock or ROS."""
+"""Geometry, kinematics and the formation controller. No I/O, clock or ROS."""

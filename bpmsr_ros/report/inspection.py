@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from bpmsr_ros.report.text import MAX_ROWS, table
 from bpmsr_ros.scenario.load import as_yaml
-from bpmsr_ros.scenario.names import listing
+from bpmsr_ros.scenario.names import counted, listing
 from bpmsr_ros.topology.samples import Taken
 
 if TYPE_CHECKING:
@@ -26,11 +26,11 @@ def inspection_text(found: "Inspection") -> str:
 def _blocks(found: "Inspection") -> Iterator[str]:
     samples, account, presence = found.samples, found.samples.account, found.presence
     files = printable(listing((file.name for file in found.files), 3))
-    yield f"{samples.kind.capitalize()} of {_count(len(presence), 'robot')}, in {files}"
+    yield f"{samples.kind.capitalize()} of {counted(len(presence), 'robot')}, in {files}"
     yield f"Read as: {', '.join(account.formats)}"
     each = {"positions": "robot", "ranges": "pair"}.get(samples.kind)
     rate = f", at {1 / found.step:.3g} Hz for each {each}" if found.step and each else ""
-    yield f"{_count(len(samples.times), 'sample')} over {found.duration:,.6g} s{rate}"
+    yield f"{counted(len(samples.times), 'sample')} over {found.duration:,.6g} s{rate}"
     if found.extent:
         spans = (
             f"{field} {round(low, 2) + 0.0:.2f} to {round(high, 2) + 0.0:.2f} m"
@@ -68,7 +68,7 @@ def _blocks(found: "Inspection") -> Iterator[str]:
             if isinstance(offer.topics, str)
             else f"the tf frames {listing(offer.topics)}"
         )
-        yield f"Also {offer.kind} of {_count(offer.robots, 'robot')} on {printable(where)}"
+        yield f"Also {offer.kind} of {counted(offer.robots, 'robot')} on {printable(where)}"
     if len(presence) == 1:
         yield "A fleet needs a second robot, so the scenario has a follower with no data."
     yield "A scenario that runs on it. Choose the leaders and F."
@@ -82,7 +82,3 @@ def _field_rows(taken: tuple[Taken, ...]) -> list[tuple[str, str, str]]:
         unit = each.unit + (" (assumed)" if each.is_assumed else "")
         sources.setdefault((each.field, unit), []).append(printable(each.source))
     return [(field, listing(names, 2), unit) for (field, unit), names in sources.items()]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

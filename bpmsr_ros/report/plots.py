@@ -79,11 +79,11 @@ def draw_states(axes: Any, outcome: Outcome, axis: int) -> None:
             values = outcome.states[rounds, place, axis]
             axes.plot(rounds, values, style, color=color, linewidth=1.4, label=outcome.names[place])
     else:
-        for home, color, label in (
+        for converged, color, label in (
             (False, "#888888", "not converged"),
             (True, _COLORS[0], "converged"),
         ):
-            group = _spread(followers[outcome.is_converged[followers] == home], _DRAWN // 2)
+            group = _spread(followers[outcome.is_converged[followers] == converged], _DRAWN // 2)
             values = outcome.states[rounds[:, None], group, axis]
             for line in axes.plot(rounds, values, color=color, linewidth=0.8, alpha=0.6)[:1]:
                 line.set_label(label)

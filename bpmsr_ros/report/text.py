@@ -13,7 +13,7 @@ from bpmsr_ros.protocol.robot import PLUGIN_FAILED
 from bpmsr_ros.results.metrics import metrics
 from bpmsr_ros.results.motion import Motion
 from bpmsr_ros.results.outcome import Outcome
-from bpmsr_ros.scenario.names import listing
+from bpmsr_ros.scenario.names import counted, listing
 from bpmsr_ros.topology.watch import describe
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def motion_lines(outcome: Outcome, motion: Motion) -> list[str]:
 
 def outcome_text(outcome: Outcome) -> str:
     scenario, motion = outcome.scenario, outcome.motion
-    rounds = f"{outcome.rounds:,} round{'' if outcome.rounds == 1 else 's'}"
+    rounds = counted(outcome.rounds, "round")
     run = f"under {scenario.settings.algorithm.label}, in {rounds}"
     if motion is None:
         total = int(scenario.is_normal_follower.sum())
@@ -204,7 +204,7 @@ def check_text(check: "Check") -> str:
     if reasons := [(name, summary["reasons"][name]) for name in shown]:
         lines += ["", table(("not guaranteed", "why"), reasons[:MAX_ROWS], len(reasons))]
     if links := summary["links_to_add"]:
-        count = f"{len(links)} link{'' if len(links) == 1 else 's'}"
+        count = counted(len(links), "link")
         lines += ["", f"Adding {count} guarantees everyone (verified):"]
         for link in links:
             where = "" if link["graph"] is None else f", in graphs[{link['graph']}]"

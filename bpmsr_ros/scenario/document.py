@@ -54,12 +54,18 @@ def read_document(path: Path) -> Document:
     return parse_document(decode_text(data), str(path))
 
 
+def marked_encoding(start: bytes) -> str | None:
+    """Return the encoding of a file that starts with the byte-order mark of UTF-16 or UTF-32."""
+    # UTF-32 comes first, since its mark starts with that of UTF-16.
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else None
+
+
 def decode_text(data: bytes) -> str:
     """Return the text of a file, however an editor saved it."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
+    if marked := marked_encoding(data):
+        encoding = marked
     elif b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:

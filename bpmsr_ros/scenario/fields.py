@@ -17,7 +17,7 @@ MAX_DIMENSION = 256
 #: Far beyond any state, and small enough that no sum overflows.
 MAX_MAGNITUDE = 1e100
 
-_SPAN = re.compile(r"([0-9]{1,18}) *\.\. *([0-9]{1,18})")
+SPAN = re.compile(r"([0-9]{1,18}) *\.\. *([0-9]{1,18})")
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Field:
 
     def names(self, fleet: Collection[str] | None = None) -> list[str]:
         """Read a name, or a span of numbers such as ``4..9``."""
-        span = _SPAN.fullmatch(self.value) if isinstance(self.value, str) else None
+        span = SPAN.fullmatch(self.value) if isinstance(self.value, str) else None
         if span is None:
             return [self.name(fleet)]
         numbers = range(int(span[1]), int(span[2]) + 1)
@@ -169,7 +169,7 @@ class Field:
     def name_list(self) -> dict[str, "Field"]:
         """Read a list of names and spans, or one span, each robot at most once."""
         found: dict[str, Field] = {}
-        is_span = isinstance(self.value, str) and _SPAN.fullmatch(self.value)
+        is_span = isinstance(self.value, str) and SPAN.fullmatch(self.value)
         for child in [self] if is_span else self.elements("a list of robots"):
             child.claim(found, None, child)
         return found

@@ -61,3 +61,8 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     items = list(names)
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    """Return ``1 round`` or ``2,000 rounds``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

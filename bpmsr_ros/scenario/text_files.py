@@ -1,7 +1,6 @@
 """The text of a table or graph file, whatever its compression, encoding and line ends."""
 
 import bz2
-import codecs
 import gzip
 import io
 import zlib
@@ -10,16 +9,13 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from bpmsr_ros.errors import InputError
+from bpmsr_ros.scenario.document import marked_encoding
 
 # Logs shrink by 3 to 30 times, and a gzip bomb by about 1,000. A small file may do as it likes.
 MAX_EXPANSION = 200
 FREE_EXPANSION = 2 << 20
 
 _PIECE = 1 << 18  # characters; the cells of a larger piece fall out of the processor's cache
-_BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark starts with that of UTF-16
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
@@ -71,9 +67,8 @@ def _decoded(path: Path, stream: BinaryIO) -> io.TextIOWrapper:
 
 
 def _encoding(start: bytes) -> str:
-    for marks, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(marks):
-            return encoding
+    if marked := marked_encoding(start):
+        return marked
     # Without a mark, UTF-16 shows in the zero byte beside every digit and separator.
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) // 4:

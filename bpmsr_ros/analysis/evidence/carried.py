@@ -1,6 +1,5 @@
 """The scenario in a bag. Anyone can publish one, so it counts as far as robots vouch for it."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -11,11 +10,11 @@ from bpmsr_ros.recordings.bags.reader import Bag
 from bpmsr_ros.scenario.behaviours import Lookup
 from bpmsr_ros.scenario.digests import text_digest
 from bpmsr_ros.scenario.document import parse_document
+from bpmsr_ros.scenario.fields import SPAN
 from bpmsr_ros.scenario.keys import MAX_KEYS
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.scenario.parse import parse_scenario
 
-_SPAN = re.compile(r"([0-9]{1,18}) *\.\. *([0-9]{1,18})")
 #: Other texts that are read after one that fits, to see whether it has a rival.
 _RIVALS = 64
 #: Seconds. A supervisor repeats its scenario twice in this time.
@@ -65,7 +64,7 @@ def carried_scenario(bag: Bag, prefix: str, claims: Claims, notices: list[str]) 
 def _read(bag: Bag, text: str, most: int = MAX_KEYS) -> Scenario:
     document = parse_document(text, f"the scenario in {bag.path}")
     # A few bytes can name a million robots, and reading them would take seconds.
-    if any(int(b) - int(a) >= most for a, b in _SPAN.findall(repr(document.root))):
+    if any(int(b) - int(a) >= most for a, b in SPAN.findall(repr(document.root))):
         raise InputError(f"{document.label}: names over {most:,} robots; give --scenario FILE")
     return parse_scenario(document, bag.path.absolute(), Lookup(lenient=True))
 

@@ -28,6 +28,7 @@ from bpmsr_ros.protocol.messages import (
 )
 from bpmsr_ros.protocol.settings import RoundClock
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.scenario.names import counted
 
 M = TypeVar("M")
 #: For each robot and round, its messages and when they came, in nanoseconds.
@@ -174,7 +175,7 @@ class Traffic:
                         del shelf[round_]
         if strays and self.timeline.rounds:
             self.notices.append(
-                f"left out {strays:,} report{'s' * (strays > 1)} whose round disagrees with the "
+                f"left out {counted(strays, 'report')} whose round disagrees with the "
                 "time of arrival, as from a replay, a liar or a clock that jumped"
             )
         if self.timeline.others:
