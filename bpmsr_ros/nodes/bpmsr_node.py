@@ -34,7 +34,8 @@ class BpmsrNode(RobotNode):
         for kind in (Estimate, RoundResult, *self.speech):
             self.channel.advertise(kind, name)
         keyring = self.channel.keyring
-        self._keeper = EvictionKeeper(self, name, keyring) if keyring else None
+        # A robot that is readmitted must be heard in the very next round.
+        self._keeper = EvictionKeeper(self, name, keyring, self._subscribe) if keyring else None
         if role == "leader":
             self.hear_reference()
         if role == "follower" or scenario.settings.algorithm.signs:

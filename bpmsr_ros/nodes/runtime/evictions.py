@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,10 @@ _VERSION = 1
 class EvictionKeeper:
     """Only a fleet with keys has one: without, anyone could shut anyone out."""
 
-    def __init__(self, node: RoundNode, name: str, keyring: "Keyring") -> None:
-        self._node, self._keyring = node, keyring
+    def __init__(
+        self, node: RoundNode, name: str, keyring: "Keyring", on_order: Callable[[], None]
+    ):
+        self._node, self._keyring, self._tell = node, keyring, on_order
         self.evictions = Evictions(keyring.roster.keys)
         self.out: frozenset[str] = frozenset()
         self._file = memory_file(node, name, f"{keyring.roster.digest[:8]}.evictions")
@@ -36,8 +39,10 @@ class EvictionKeeper:
         self._node.send([*self.evictions.to_pass_on(time.monotonic())])
 
     def _on_order(self, order: Eviction) -> None:
-        if self._take(order) and self._file:
-            self._write(self._file)
+        if self._take(order):
+            self._tell()
+            if self._file:
+                self._write(self._file)
 
     def _take(self, order: Eviction) -> bool:
         if not self.evictions.take(order, time.monotonic()):
