@@ -179,6 +179,16 @@ def test_the_formation_ends_in_place_without_a_collision():
     assert (out / "animation.gif").read_bytes().startswith(b"GIF")
 
 
+def test_a_crowd_is_recorded_whole_by_several_participants(bpmsr):
+    links = [[a, b] for b in range(4, 54) for a in range(b - 3, b)]
+    keys = {"followers": ["4..53"], "initial": {"uniform": [0, 99]}, "adversaries": {}, "rounds": 4}
+    path = write_scenario(small(topology={"graphs": [links]}) | keys)
+    result, _ = run_on_time(path, "out", "--processes", 2, "--csv", "run.csv", period=0.5)
+    assert result.json["activations_on_time"] == 1
+    assert bpmsr("simulate", path, "--csv", "simulated.csv").status == 0
+    assert Path("run.csv").read_text() == Path("simulated.csv").read_text()
+
+
 def test_messages_that_miss_their_round_get_a_warning_and_advice():
     # Each of 40 robots must wake in turn within a millisecond, which no machine manages.
     links = [[a, b] for b in range(4, 41) for a in range(b - 3, b)]

@@ -172,4 +172,4 @@ def test_a_shutdown_that_hangs_with_pythons_lock_held_ends_the_process():
     hang = "ctypes.PyDLL(None).sleep(600)"
     imports = "import ctypes; from bpmsr_ros.nodes.runtime.host import leave"
     result = call(sys.executable, "-c", f"{imports}; leave(lambda: {hang}, 0.1)")
-    assert result.status == 1 and "in within" in result.err
+    assert result.status == 1 and "in leave" in result.err
