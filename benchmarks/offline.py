@@ -72,10 +72,10 @@ def against_the_paper(scenario: Scenario, graph: Graph) -> None:
     haphazard = change(scenario, {"attack": "random", "activation": "random"})
     moving = open_source(load_scenario(disk(graph.size, speed=1)))
     for label, case, graphs, least in (
-        ("a fixed graph", scenario, [graph] * 200, 3000),
-        ("random lies and votes", haphazard, [graph] * 200, 3000),
+        ("a fixed graph", scenario, [graph] * 3000, 3000),
+        ("random lies and votes", haphazard, [graph] * 3000, 3000),
         # Nothing is known of a new graph, and percolation takes NumPy a dozen calls for each hop.
-        ("a new graph each round", scenario, [moving.graph(t) for t in range(200)], 1000),
+        ("a new graph each round", scenario, [moving.graph(t) for t in range(1000)], 1000),
     ):
         quick = round_time(case, graphs)
         target(f"{label}, {quick * 1e3:.2f} ms: times faster", slow / quick, least=least)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError, PluginError
-from bpmsr_ros.protocol.algorithms.base import Heard
+from bpmsr_ros.protocol.algorithms.heard import Heard
 from bpmsr_ros.protocol.messages import Activation
 from bpmsr_ros.scenario.model import Scenario
 from bpmsr_ros.simulation.liars import Channels, Liars, Lies

@@ -19,7 +19,7 @@ def percolate(graph: Graph, seeds: Bools, candidates: Bools, threshold: int | In
     """
     needs = np.where(candidates & ~seeds, threshold, np.int64(_UNREACHABLE))
     active = seeds | (needs <= 0)
-    frontier = active.nonzero()[0]
+    frontier, slot = active.nonzero()[0], np.empty(graph.size, dtype=np.int64)
     while len(frontier):
         active[frontier], needs[frontier] = True, _UNREACHABLE
         reached, _ = graph.audience(frontier)
@@ -28,7 +28,10 @@ def percolate(graph: Graph, seeds: Bools, candidates: Bools, threshold: int | In
             frontier = (needs <= 0).nonzero()[0]
         else:
             np.subtract.at(needs, reached, 1)
-            frontier = np.unique(reached[needs[reached] <= 0])
+            ready = reached[needs[reached] <= 0]
+            # Of several writes to one slot a single one survives: duplicates go without a sort.
+            slot[ready] = order = np.arange(len(ready))
+            frontier = ready[slot[ready] == order]
     return active
 
 

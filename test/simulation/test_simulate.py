@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bpmsr_ros.protocol.algorithms.base import Heard
+from bpmsr_ros.protocol.algorithms.heard import Heard
 from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean, trimmed_means
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.scenario.load import load_scenario
@@ -131,3 +131,18 @@ def test_every_shipped_scenario_simulates_by_name(path, bpmsr):
 def test_an_unsigned_run_with_a_forger_says_what_would_stop_it(bpmsr):
     assert "--signed" in bpmsr("simulate", "impersonate").err
     assert not bpmsr("simulate", "impersonate", "--signed").err
+
+
+def test_the_fleets_means_are_right_among_more_values_than_narrow_numbers_can_rank():
+    rng = np.random.default_rng(0)
+    table, own = rng.normal(size=(2**20, 1)), rng.normal(size=(2048, 1))
+    sources = rng.integers(0, len(table), (len(own), 5))
+    heard = Heard(len(own), sources.ravel(), np.arange(len(own)).repeat(5))
+    expected = [trimmed_mean(o, got, 1) for o, got in zip(own, table[sources], strict=True)]
+    np.testing.assert_array_equal(trimmed_means(own, table, heard, 1), expected)
+
+
+def test_a_mean_of_zeros_has_the_sign_that_a_robot_gives_it():
+    zeros, heard = np.array([[-0.0], [-0.0]]), Heard(2, np.array([1, 0]), np.arange(2))
+    expected = [list(trimmed_mean((-0.0,), [(-0.0,)], 1))] * 2
+    assert repr(trimmed_means(zeros, zeros, heard, 1).tolist()) == repr(expected)

@@ -3,35 +3,14 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
-
 from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.protocol.algorithms.heard import Heard
 from bpmsr_ros.protocol.messages import Activation, Relay, State, Vector
 
 #: For some robots: who hears each of them, end to end, and how many do for each.
 Audience = Callable[[Ints], tuple[Ints, Ints]]
-
-
-@dataclass(frozen=True, eq=False)
-class Heard:
-    """What a fleet has received: robot ``receivers[i]`` holds row ``sources[i]`` of some table."""
-
-    size: int
-    sources: Ints
-    receivers: Ints  # ascending
-
-    @cached_property
-    def offsets(self) -> Ints:
-        """Robot i's are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
-        return np.searchsorted(self.receivers, np.arange(self.size + 1))
-
-    @cached_property
-    def holders(self) -> Ints:
-        """``receivers``, with each robot once more for its own value."""
-        return np.arange(self.size).repeat(np.diff(self.offsets) + 1)
 
 
 @dataclass(frozen=True)

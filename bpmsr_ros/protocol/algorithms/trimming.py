@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.protocol.algorithms.base import Algorithm, Heard
+from bpmsr_ros.protocol.algorithms.base import Algorithm
+from bpmsr_ros.protocol.algorithms.heard import BATCH, Batch, Heard
 from bpmsr_ros.protocol.messages import Vector
 
 
@@ -55,37 +56,38 @@ def trimmed_mean(own: Vector, received: Collection[Vector], trim: int) -> Vector
 
 
 def trimmed_means(own: Floats, table: Floats, heard: Heard, trim: int) -> Floats:
-    """``trimmed_mean`` of each row of ``own``, on the rows of ``table`` that the robot holds."""
-    result, bounds = np.empty_like(own), heard.offsets + np.arange(len(own) + 1)
+    """``trimmed_mean`` of each row of ``own``, on the rows of ``table`` that the robot holds.
+
+    One sort of small whole numbers orders the values of many robots: each number holds a robot,
+    and below that the rank of a value.
+    """
+    result, bits = np.empty_like(own), (len(table) + len(own)).bit_length()
+    kind = "int32" if BATCH << bits <= 2**31 else "int64"
     for axis, mine in enumerate(own.T):
-        values = _sorted_by_robot(mine, table[:, axis], heard)
-        low, high, dropped = bounds[:-1], bounds[1:] - 1, []
-        for _ in range(trim):
-            below, above = values[low] < mine, values[high] > mine
-            dropped += [low[below], high[above]]
-            low, high = low + below, high - above
-        for places in dropped:
-            values[places] = 0.0
-        # bincount adds one by one, in order; sum would add in pairs.
-        mean = np.bincount(heard.holders, values) / (high - low + 1)
-        result[:, axis] = np.minimum(np.maximum(mean, values[low]), values[high])
+        column = np.concatenate([mine, table[:, axis]])
+        order, ranks = column.argsort(), np.empty(len(column), kind)
+        ranks[order], ascending = np.arange(len(column)), column[order]
+        for batch in heard.batches:
+            keys = ranks.take(batch.rows)
+            keys |= np.left_shift(batch.owners, bits, dtype=kind)
+            keys.sort()
+            keys &= (1 << bits) - 1
+            means = _means(ascending.take(keys), batch, mine[batch.robots], trim)
+            result[batch.robots, axis] = means
     return result
 
 
-def _sorted_by_robot(own: Floats, column: Floats, heard: Heard) -> Floats:
-    """Return each robot's values and its own, ascending, and the robots' end to end.
-
-    One sort of small whole numbers does it for all: the robot, and below that the value's rank.
-    """
-    column = np.concatenate([column, own])
-    order, bits = column.argsort(), len(column).bit_length()
-    kind = "int32" if len(own) << bits < 2**31 else "int64"
-    ranks = np.empty(len(column), kind)
-    ranks[order] = np.arange(len(column))
-    keys = np.concatenate([heard.receivers, np.arange(len(own))], dtype=kind)
-    keys <<= bits
-    keys[: -len(own)] |= ranks.take(heard.sources)
-    keys[-len(own) :] |= ranks[-len(own) :]
-    keys.sort()
-    keys &= (1 << bits) - 1
-    return column[order].take(keys)
+def _means(values: Floats, batch: Batch, own: Floats, trim: int) -> Floats:
+    """``values`` are the batch's, by robot and then ascending."""
+    low, high, dropped = batch.bounds[:-1], batch.bounds[1:] - 1, []
+    for _ in range(trim):
+        below, above = values[low] < own, values[high] > own
+        dropped += [low[below], high[above]]
+        low, high = low + below, high - above
+    for places in dropped:
+        values[places] = 0.0
+    # bincount adds one by one, in order; sum would add in pairs.
+    mean = np.bincount(batch.holders, values) / (high - low + 1)
+    # Not np.clip, which may take either of two zeros that differ in their sign.
+    least, most = values[low], values[high]
+    return np.where(mean < least, least, np.where(mean > most, most, mean))
