@@ -32,7 +32,9 @@ def sent(fleet: list[Child]) -> tuple[float, int, int]:
     packets = size = 0
     for child in fleet:
         if child.process.poll() is not None:
-            sys.exit(f"a robot ended with status {child.process.returncode}:\n{child.log}")
+            raise ChildProcessError(
+                f"a robot ended with status {child.process.returncode}:\n{child.log}"
+            )
         lines = Path(f"/proc/{child.process.pid}/net/dev").read_text().splitlines()
         numbers = next(line for line in lines if "eth0:" in line).partition(":")[2].split()
         packets, size = packets + int(numbers[9]), size + int(numbers[8])
@@ -91,9 +93,17 @@ def main() -> None:
     packets = {}
     print("| Robots | Algorithm | `max_neighbors` | Packets | Bytes | By `doctor` |")
     for fleet in [*fleets, (24, "certified", 6), (24, "relayed", 6)]:
-        with tempfile.TemporaryDirectory() as folder:
-            os.chdir(folder)
-            packets[fleet] = measure(*fleet)
+        # Now and then Fast DDS crashes as a process joins a busy network.
+        for is_last in (False, True):
+            with tempfile.TemporaryDirectory() as folder:
+                os.chdir(folder)
+                try:
+                    packets[fleet] = measure(*fleet)
+                    break
+                except ChildProcessError as error:
+                    if is_last:
+                        raise
+                    print(f"retrying, since {error}", flush=True)
     whole, bounded = packets[24, "bp-msr", None], packets[24, "bp-msr", 6]
     target("24 robots: packets with the bound over those without", bounded / whole, most=1 / 3)
     each = (bounded / 20) / (packets[8, "bp-msr", 6] / 4)

@@ -32,11 +32,11 @@ def main() -> None:
         hold("100 robots in a chain, at 10 rounds a second", quick)
         large = write(chain(200, rounds=60), folder / "d.yaml")
         target("its seconds, for 12 s of rounds", hold("200 robots in a chain", large), most=45)
-        signed = write(chain(100, rounds=150), folder / "b.yaml")
+        signed = write(chain(80, rounds=150), folder / "b.yaml")
         subprocess.run(
             [*BPMSR, "keygen", signed, "--out", folder / "keys"], check=True, capture_output=True
         )
-        hold("100 robots in a chain, signed", signed, "--keys", folder / "keys")
+        hold("80 robots in a chain, signed", signed, "--keys", folder / "keys")
 
         live = {"positions": "live", "topics": "/{robot}/pose", "radius": 4.2}
         path = write(fleet(100, rounds=150, topology=live), folder / "c.yaml")

@@ -16,8 +16,11 @@ from bpmsr_ros import Scenario, load_scenario
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import Channel
 from bpmsr_ros.nodes.runtime.host import run_nodes
+from bpmsr_ros.nodes.runtime.switchboard import Switchboard
 from bpmsr_ros.protocol.algorithms.trimming import trimmed_mean
 from bpmsr_ros.protocol.messages import Estimate
+
+SHARED = Switchboard()
 
 
 class LiteralNode(SteadyNode):
@@ -27,7 +30,7 @@ class LiteralNode(SteadyNode):
         self, scenario: Scenario, name: str, period: float, rounds: int, folder: Path
     ) -> None:
         super().__init__(
-            "literal", namespace=name, start_parameter_services=False, enable_rosout=False
+            "literal", SHARED, namespace=name, start_parameter_services=False, enable_rosout=False
         )
         self._name, self._period, self._rounds, self._folder = name, period, rounds, folder
         self._leads, self._state = name in scenario.leaders, scenario.initial_state(name)

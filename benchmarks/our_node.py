@@ -12,6 +12,7 @@ from bpmsr_ros import load_scenario
 from bpmsr_ros.launching.plan import Plan
 from bpmsr_ros.nodes.bpmsr_node import BpmsrNode
 from bpmsr_ros.nodes.runtime.host import as_overrides, run_nodes
+from bpmsr_ros.nodes.runtime.switchboard import Switchboard
 from bpmsr_ros.nodes.topology_manager import TopologyManager
 from bpmsr_ros.protocol.messages import OPERATOR, Activation, RoundResult, Start, State
 
@@ -51,10 +52,11 @@ class Counted(BpmsrNode):
 
 def build(nodes: list[Any]) -> None:
     plan = Plan(load_scenario(PATH), [f"period={PERIOD}", f"rounds={ROUNDS}"], run="benchmark")
+    shared = Switchboard()
     kinds: list[tuple[Any, str]] = [(Counted, name) for name in NAMES]
     for kind, name in kinds + [(Manager, "")] * ("robot_1" in NAMES):
         parameters = as_overrides(plan.node("node").parameters)
-        options = {"start_parameter_services": False, "enable_rosout": False}
+        options = {"start_parameter_services": False, "enable_rosout": False, "switchboard": shared}
         nodes.append(kind(namespace=name, parameter_overrides=parameters, **options))
 
 

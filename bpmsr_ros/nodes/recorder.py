@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from bpmsr_ros.motion.frames import TF_TYPE
-from bpmsr_ros.nodes.runtime.annex import Annex
+from bpmsr_ros.nodes.runtime.annex import Annex, give_way
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.channel import LATCHED, OFFER, REQUEST
 from bpmsr_ros.nodes.runtime.live_reference import plain_type
@@ -28,8 +28,8 @@ from bpmsr_ros.scenario.pose_reader import PoseReader
 
 #: Robots beyond which acknowledging each message would take the time that their rounds need.
 _CROWD = 50
-#: Each further crowd is recorded by an annex, as long as loopback has room for participants.
-_MAX_ANNEXES = 3
+#: Further participants that record a crowd. Discovery on loopback has no room for more.
+_ANNEXES = 3
 
 
 class Recorder:
@@ -53,7 +53,7 @@ class Recorder:
             self._record(JointState, node.channel.topic(kind), self._qos)
         if node.channel.keyring:
             self._record(JointState, node.channel.topic(Eviction), self._qos)
-        count = min((len(scenario.names) - 1) // _CROWD, _MAX_ANNEXES)
+        count = _ANNEXES if len(scenario.names) > _CROWD else 0
         self._annexes = [Annex(node, number + 1) for number in range(count)]
         listeners = [node, *(annex.node for annex in self._annexes)]
         for name, listener in zip(scenario.names, cycle(listeners)):
@@ -67,6 +67,8 @@ class Recorder:
             self._record_driving(scenario.formation, prefix)
         for annex in self._annexes:
             annex.open()
+        if self._annexes:
+            give_way()
 
     def flush(self) -> None:
         early, self._early = self._early, []

@@ -169,7 +169,7 @@ class Fleet:
         else:
             links, sources = self._spoken(graph, lies, active)
             heard = Heard(graph.size, sources, graph.receivers[links])
-            known.last = speech, heard
+            known.last = (speech, heard) if known.rounds > 1 else None
         if not algorithm.updates(self.round):
             return
         updated = algorithm.update_all(self.states, table, heard)

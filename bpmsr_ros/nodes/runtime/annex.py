@@ -4,13 +4,26 @@ Fast DDS offers each message that arrives to every subscription of its participa
 comes while 512 messages wait. Spreading them over several participants eases both.
 """
 
+import contextlib
+import os
 import threading
+from pathlib import Path
 
 from rclpy.context import Context
 
 from bpmsr_ros.nodes.runtime.base import SteadyNode
 from bpmsr_ros.nodes.runtime.host import as_overrides, leave
 from bpmsr_ros.nodes.runtime.spin import spin
+
+
+def give_way() -> None:
+    """Let other sessions' processes go first, if this one has a session to itself.
+
+    Linux shares the cores among sessions before it looks at what ``nice`` says.
+    """
+    if os.getsid(0) == os.getpid():
+        with contextlib.suppress(OSError):
+            Path("/proc/self/autogroup").write_text("5")
 
 
 class Annex:

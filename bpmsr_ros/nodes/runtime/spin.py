@@ -3,7 +3,8 @@
 The stock executor builds its wait set anew for each message, which costs more than the message
 once a process has a few hundred subscriptions. This loop drains all that is ready on each wake.
 A wake costs as much as there are subscriptions, so what one node publishes is fetched for the
-others of its process without one. The nodes work under any single-threaded executor as well.
+others of its process without one. Jobs that no round waits for come last, a few at a time.
+The nodes work under any single-threaded executor as well.
 """
 
 import math
@@ -26,8 +27,8 @@ _BATCH = 64
 _NAP = 4e-5
 #: Jobs that may be put off, for each node.
 _BACKLOG = 2
-#: Nodes in a process up to which a wake is cheap.
-_FEW = 4
+#: Subscriptions up to which a wake is cheap.
+_FEW = 100
 _PRIVATE = {
     "WaitSet": ("add_subscription", "add_timer", "add_service", "get_ready_entities"),
     "Subscription": ("take_message",),
@@ -62,7 +63,7 @@ def _spin_wait_set(nodes: Sequence[SteadyNode], done: Callable[[], bool]) -> Non
         # Letting messages gather for a moment saves most wakes.
         if not urgent:
             time.sleep(min(4 * _NAP * loop.size, 0.05))
-        elif was_quiet and len(nodes) > _FEW:
+        elif was_quiet and len(nodes) > 1 and loop.size > _FEW:
             time.sleep(min(_NAP * loop.size / 2, 0.008))
     loop.do_chores(math.inf)
 
@@ -102,7 +103,7 @@ class _Loop:
         for service in self._services:
             if service.handle.pointer in requested:
                 _answer(service)
-        self.do_chores(_NAP * self.size)
+        self.do_chores(_NAP * max(self.size, _FEW / 4))
         return spoke or bool(self._chores)
 
     def do_chores(self, seconds: float) -> None:
