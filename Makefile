@@ -33,10 +33,11 @@ HEAVY := test/analysis test/motion
 REST := $(addprefix --ignore ,$(FLEETS) $(NODES) $(HEAVY))
 
 # These need no DDS, and leave out the long property tests.
-QUICK := test/protocol test/topology test/scenario test/recordings test/simulation test/report \
+QUICK := test/protocol test/topology test/scenario test/recordings test/simulation \
 	test/cli/test_main.py test/test_api.py test/test_architecture.py test/test_stored_data.py \
 	$(patsubst %,--ignore test/protocol/test_%.py,paper_claims relayed late_start attacks) \
-	--ignore test/scenario/test_plugins.py --ignore test/simulation/test_sweep.py
+	--ignore test/scenario/test_plugins.py --ignore test/simulation/test_sweep.py \
+	--ignore test/recordings/bags/test_reader.py
 
 .PHONY: demo test test-quick test-jazzy lint benchmarks
 
