@@ -32,12 +32,12 @@ NODES := test/nodes
 HEAVY := test/analysis test/motion
 REST := $(addprefix --ignore ,$(FLEETS) $(NODES) $(HEAVY))
 
-# These need no DDS, and leave out the long property tests.
-QUICK := test/protocol test/topology test/scenario test/recordings test/simulation \
-	test/cli/test_main.py test/test_api.py test/test_architecture.py test/test_stored_data.py \
-	$(patsubst %,--ignore test/protocol/test_%.py,paper_claims relayed late_start attacks) \
-	--ignore test/scenario/test_plugins.py --ignore test/simulation/test_sweep.py \
-	--ignore test/recordings/bags/test_reader.py
+# These two halves need no DDS, and leave out the long property tests.
+QUICK := test/protocol test/topology test/simulation --ignore test/simulation/test_sweep.py \
+	$(patsubst %,--ignore test/protocol/test_%.py,paper_claims relayed late_start attacks)
+QUICK_TOO := test/scenario test/recordings test/cli/test_main.py test/test_api.py \
+	test/test_architecture.py test/test_stored_data.py \
+	--ignore test/scenario/test_plugins.py --ignore test/recordings/bags/test_reader.py
 
 .PHONY: demo test test-quick test-jazzy lint benchmarks
 
@@ -57,7 +57,9 @@ else
 endif
 
 test-quick: $(VENV)/.test
-	$(PYTEST) $(QUICK)
+	@$(PYTEST) $(QUICK_TOO) >$(VENV)/quick.log 2>&1 & other=$$!; \
+		trap 'kill $$other' INT TERM; $(PYTEST) $(QUICK); failed=$$?; \
+		wait $$other || failed=1; cat $(VENV)/quick.log; exit $$failed
 
 # The nodes and the demo on Jazzy's wheels, which need Python 3.12.
 test-jazzy: PYTHON312 ?= python3.12
