@@ -73,9 +73,9 @@ def against_the_paper(scenario: Scenario, graph: Graph) -> None:
     moving = open_source(load_scenario(disk(graph.size, speed=1)))
     for label, case, graphs, least in (
         ("a fixed graph", scenario, [graph] * 3000, 3000),
-        ("random lies and votes", haphazard, [graph] * 3000, 2500),
+        ("random lies and votes", haphazard, [graph] * 3000, 3000),
         # Nothing is known of a new graph, and percolation takes NumPy a dozen calls for each hop.
-        ("a new graph each round", scenario, [moving.graph(t) for t in range(1000)], 800),
+        ("a new graph each round", scenario, [moving.graph(t) for t in range(1000)], 3000),
     ):
         quick = round_time(case, graphs)
         target(f"{label}, {quick * 1e3:.2f} ms: times faster", slow / quick, least=least)
@@ -128,7 +128,7 @@ def main() -> None:
         target(
             f"{shape}: worst cost of ten times the robots",
             max(np.divide(times[1:], times[:-1])),
-            most=20,
+            most=15,
         )
     times = []
     for robots in (1000, 10_000, 100_000):
@@ -139,7 +139,7 @@ def main() -> None:
         )
     print("moving, with a new graph each round:", ", ".join(f"{t * 1e3:.1f} ms" for t in times))
     target(
-        "moving: worst cost of ten times the robots", max(np.divide(times[1:], times[:-1])), most=20
+        "moving: worst cost of ten times the robots", max(np.divide(times[1:], times[:-1])), most=15
     )
 
     def process(*command: str) -> float:

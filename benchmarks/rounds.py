@@ -95,7 +95,7 @@ def main() -> None:
                 periods[label], messages = shortest(partial(run, path, robots), guess)
                 found = f"{messages:.0f} messages a round, every {periods[label] * 1e3:.1f} ms"
                 print(f"{robots} robots, {label}: {found}", flush=True)
-    target("times shorter at 30 robots", periods["as written"] / periods["ours"], least=3)
+    target("times shorter at 30 robots", periods["as written"] / periods["ours"], least=5)
     finish()
 
 

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 CASES = {
     "robots that stand still": ([], 10),
     "random lies and votes": (["--set", "attack=random", "--set", "activation=random"], 10),
-    "robots that move": (["--set", "topology.positions.random.speed=1"], 7),
+    "robots that move": (["--set", "topology.positions.random.speed=1"], 10),
 }
 
 

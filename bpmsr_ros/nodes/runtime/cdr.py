@@ -1,4 +1,4 @@
-"""Our ``JointState`` messages to and from their bytes, which costs a third of rclpy's conversion.
+"""Our ``JointState`` messages to and from their bytes, more quickly than rclpy converts them.
 
 In little-endian CDR a number is aligned to its size, counted from after the four-byte preamble.
 A string is its length and its bytes, both with a final NUL; a list is its length and its items.
