@@ -229,4 +229,4 @@ def test_the_example_node_prints_the_estimate():
             try:
                 wait_for(lambda: "[] (none yet)" in Path("out").read_text(), "an estimate")
             finally:
-                node.kill()
+                node.terminate()

@@ -28,8 +28,9 @@ def find_ranges():
 
     topology = {"ranges": "live", "topics": "/uwb/n{a}/n{b}", "radius": 2}
     plan = Plan(load_scenario(write_scenario(small(topology=topology))), start=0.0, endless=True)
-    # Debian's server must not load the libraries of the ROS wheels.
-    command = [SERVER, "-i", "0", "-l", "127.0.0.1", "-p", "11811"]
+    # The server must not outlive a crash of ours, nor load the libraries of the ROS wheels.
+    command = ["setpriv", "--pdeathsig", "KILL", SERVER]
+    command += ["-i", "0", "-l", "127.0.0.1", "-p", "11811"]
     with subprocess.Popen(command, env={}) as server:
         try:
             with client() as ros:

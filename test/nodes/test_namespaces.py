@@ -40,7 +40,7 @@ def test_each_fleet_follows_its_own_reference_and_has_its_own_doctor_and_bag(ros
         ros.until(lambda: "under /a, /site/b" in call(*doctor, env=ros.env).out, "the hint")
     finally:
         for sender in senders:
-            sender.kill()
+            sender.terminate()
             sender.wait()
     assert recorder.end() == 0 and analyze("bag")["converged"] == robots(4, 5)
     with open_bag("bag") as bag:

@@ -130,11 +130,15 @@ class Client:
         return done.result()
 
     def close(self):
-        for child in self.children:
-            child.end(signal.SIGKILL)
-        self._executor.shutdown()
-        self.node.destroy_node()
-        rclpy.shutdown(context=self.context)
+        # We leave first. A killed peer may hold the lock of our shared-memory port, and Fast DDS
+        # crashes if it closes that port before it has noticed.
+        try:
+            self._executor.shutdown()
+            self.node.destroy_node()
+            rclpy.shutdown(context=self.context)
+        finally:
+            for child in self.children:
+                child.end(signal.SIGKILL)
 
 
 @contextlib.contextmanager
