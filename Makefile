@@ -15,7 +15,7 @@ TESTING := jazzy,test
 else
 VENV := .venv
 ROS := [ros]
-TESTING := ros,dask,test,lint
+TESTING := ros,dask,fast,test,lint
 endif
 
 BIN := $(VENV)/bin
@@ -33,7 +33,8 @@ HEAVY := test/analysis test/motion
 REST := $(addprefix --ignore ,$(FLEETS) $(NODES) $(HEAVY))
 
 # These two halves need no DDS, and leave out the long property tests.
-QUICK := test/protocol test/topology test/simulation --ignore test/simulation/test_sweep.py \
+QUICK := test/protocol test/topology test/simulation \
+	$(patsubst %,--ignore test/simulation/test_%.py,sweep compiled) \
 	$(patsubst %,--ignore test/protocol/test_%.py,paper_claims relayed late_start attacks)
 QUICK_TOO := test/scenario test/recordings test/cli/test_main.py test/test_api.py \
 	test/test_architecture.py test/test_stored_data.py \
@@ -75,7 +76,7 @@ lint: $(VENV)/.test
 # A script that misses a target does not keep the others from running.
 benchmarks: ARGS ?= offline sweeps algorithms reach moving formations analysis readers \
 	fleet rounds node air_time eviction
-benchmarks: $(VENV)/.demo
+benchmarks: $(VENV)/.test
 	@for name in $(ARGS); do echo "== $$name"; \
 		$(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
 		[ -z "$$missed" ] || { echo "failed, or missed a target:$$missed"; exit 1; }

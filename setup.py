@@ -69,6 +69,7 @@ setup(
             "ros-jazzy-std-msgs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
+        "fast": ["numba>=0.56"],
         "dask": ["dask[distributed]"],
         "test": ["pytest>=7", "catkin_pkg", "mcap", "pandas"],
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-PyYAML"],

@@ -1,11 +1,16 @@
 """The simulator: against the paper's algorithm as written, and as the fleet grows."""
 
+import importlib.util
+import itertools
 import math
+import os
 import resource
 import statistics
 import subprocess
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +21,9 @@ from bpmsr_ros.recordings.sources import open_source
 from bpmsr_ros.scenario.load import change
 from bpmsr_ros.simulation.fleet import Fleet
 from bpmsr_ros.topology.graph import Graph
+
+#: The simulator's ways, by whether they are compiled.
+PATHS = {False: "NumPy"} | ({True: "compiled"} if importlib.util.find_spec("numba") else {})
 
 
 class Agent:
@@ -49,7 +57,7 @@ class Agent:
 
 
 def against_the_paper(scenario: Scenario, graph: Graph) -> None:
-    ours, names = Fleet(scenario), scenario.names
+    ours, names = fleet_of(scenario, False), scenario.names
     agents = [Agent(i + 1, float(ours.states[i, 0]), scenario.role(n)) for i, n in enumerate(names)]
     for sender, receiver in zip(graph.senders, graph.receivers, strict=True):
         agents[sender].out_neighbors.append(agents[receiver])
@@ -68,22 +76,44 @@ def against_the_paper(scenario: Scenario, graph: Graph) -> None:
     np.testing.assert_allclose(
         ours.states[:-1, 0], [agent.state for agent in agents[:-1]], atol=1e-9
     )
-    print(f"1,000 robots: {slow * 1e3:.0f} ms a round as written")
     haphazard = change(scenario, {"attack": "random", "activation": "random"})
     moving = open_source(load_scenario(disk(graph.size, speed=1)))
-    for label, case, graphs, least in (
-        ("a fixed graph", scenario, [graph] * 3000, 3000),
-        ("random lies and votes", haphazard, [graph] * 3000, 3000),
-        # Nothing is known of a new graph, and percolation takes NumPy a dozen calls for each hop.
-        ("a new graph each round", scenario, [moving.graph(t) for t in range(1000)], 3000),
-    ):
-        quick = round_time(case, graphs)
-        target(f"{label}, {quick * 1e3:.2f} ms: times faster", slow / quick, least=least)
+    cases = {
+        "a fixed graph": (scenario, [graph] * 1000),
+        "random lies and votes": (haphazard, [graph] * 1000),
+        "a new graph each round": (scenario, [moving.graph(t) for t in range(1000)]),
+    }
+    # The machine's speed drifts, so the sides take turns.
+    times: dict[tuple[str, bool], list[float]] = {}
+    literal = [slow]
+    for _ in range(3):
+        for (label, (case, graphs)), compiled in itertools.product(cases.items(), PATHS):
+            fresh = {each: replace(each) for each in set(graphs)}
+            took = round_time(case, [fresh[each] for each in graphs], compiled)
+            times.setdefault((label, compiled), []).append(took)
+        literal.append(best(literal_round, 1))
+    print(f"1,000 robots: {(slow := statistics.median(literal)) * 1e3:.0f} ms a round as written")
+    for (label, compiled), each in times.items():
+        quick = statistics.median(each)
+        what = f"{label}, {PATHS[compiled]}, {quick * 1e3:.2f} ms: times faster"
+        # The target is for the quickest way that is installed.
+        if compiled == max(PATHS):
+            target(what, slow / quick, least=3000)
+        else:
+            print(f"       {what}: {slow / quick:.0f}")
 
 
-def round_time(scenario: Scenario, graphs: list[Graph]) -> float:
+def fleet_of(scenario: Scenario, compiled: bool) -> Fleet:
+    os.environ["BPMSR_COMPILE"] = "always" if compiled else "never"
+    try:
+        return Fleet(scenario)
+    finally:
+        del os.environ["BPMSR_COMPILE"]
+
+
+def round_time(scenario: Scenario, graphs: list[Graph], compiled: bool) -> float:
     """Return the median, since the least would be a round whose votes happen to repeat."""
-    ours = Fleet(scenario)
+    ours = fleet_of(scenario, compiled)
     assert ours.step(graphs[0]).mean() > 0.95, "a round in which few activate is too easy"
     return statistics.median(best(lambda g=graph: ours.step(g), 1) for graph in graphs[1:])
 
@@ -105,6 +135,31 @@ def shaped(robots: int, shape: str) -> tuple[Scenario, Graph]:
     return scenario, graph
 
 
+def new_graphs(scenario: Scenario, graph: Graph, compiled: bool) -> float:
+    """A copy counts as a new graph, so each round percolates from the start."""
+    return round_time(scenario, [replace(graph) for _ in range(8)], compiled)
+
+
+def with_graphs(scenario: Scenario, compiled: bool) -> float:
+    """Finding the graph counts too."""
+    source, ours = open_source(scenario), fleet_of(scenario, compiled)
+    return best(lambda: ours.step(source.graph(ours.round)), 5)
+
+
+def growth(label: str, sizes: list[Callable[[bool], float]]) -> None:
+    for compiled, path in PATHS.items():
+        times = np.median([[size(compiled) for size in sizes] for _ in range(3)], axis=0)
+        shown = ", ".join(f"{t * 1e3:.1f} ms" for t in times)
+        print(f"{label}, {path}, from 1,000 robots up by tens: {shown}")
+        if not compiled:
+            plain = times
+            target(
+                f"{label}: worst cost of ten times the robots", max(times[1:] / times[:-1]), most=15
+            )
+        else:
+            target(f"{label}: least gain from compiling", min(plain / times), least=1)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = write(disk(100_000, speed=1), Path(folder, "large.yaml"))
@@ -119,28 +174,8 @@ def main() -> None:
 
     against_the_paper(*shaped(1000, "disk"))
     for shape, largest in (("disk", 5), ("hub", 5), ("chain", 4)):
-        cases = (shaped(10**power, shape) for power in range(3, largest + 1))
-        # A copy counts as a new graph, so each round percolates from the start.
-        times = [round_time(case, [replace(graph) for _ in range(12)]) for case, graph in cases]
-        print(
-            f"{shape}, from 1,000 robots up by tens:", ", ".join(f"{t * 1e3:.1f} ms" for t in times)
-        )
-        target(
-            f"{shape}: worst cost of ten times the robots",
-            max(np.divide(times[1:], times[:-1])),
-            most=15,
-        )
-    times = []
-    for robots in (1000, 10_000, 100_000):
-        scenario = load_scenario(disk(robots, speed=1))
-        source, ours = open_source(scenario), Fleet(scenario)
-        times.append(
-            best(lambda s=source, f=ours: f.step(s.graph(f.round)), max(100_000 // robots, 5))
-        )
-    print("moving, with a new graph each round:", ", ".join(f"{t * 1e3:.1f} ms" for t in times))
-    target(
-        "moving: worst cost of ten times the robots", max(np.divide(times[1:], times[:-1])), most=15
-    )
+        growth(shape, [partial(new_graphs, *shaped(10**n, shape)) for n in range(3, largest + 1)])
+    growth("moving", [partial(with_graphs, load_scenario(disk(10**n, 1))) for n in (3, 4, 5)])
 
     def process(*command: str) -> float:
         return best(lambda: subprocess.run(command, capture_output=True, check=True))

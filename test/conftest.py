@@ -10,6 +10,8 @@ from support.commands import ROOT, Result
 
 os.environ.update(localhost_only(os.environ))
 os.environ.pop("ROS_DOMAIN_ID", None)
+# Otherwise the time that earlier tests took would decide which code a test runs.
+os.environ["BPMSR_COMPILE"] = "never"
 # A shell makes its background jobs ignore Ctrl-C, and their children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # Child processes must run this checkout, whatever is installed.

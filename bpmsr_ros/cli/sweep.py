@@ -1,6 +1,7 @@
 """``bpmsr sweep``."""
 
 import argparse
+import importlib
 import math
 import re
 import sys
@@ -9,7 +10,6 @@ from typing import Any
 
 from bpmsr_ros.cli import inputs, outputs
 from bpmsr_ros.errors import InputError
-from bpmsr_ros.report.plots import save, sweep_figure
 from bpmsr_ros.report.progress import Progress
 from bpmsr_ros.report.text import table
 from bpmsr_ros.results.metrics import METRICS, MOTION_METRICS, aggregate
@@ -58,12 +58,15 @@ def execute(arguments: argparse.Namespace) -> None:
     sweep = as_begun(sweep, arguments.out)
     progress = Progress(sweep.size, "run")
     try:
-        rows = run_sweep(sweep, arguments.out, arguments.jobs, arguments.scheduler, progress.show)
+        where = arguments.out, arguments.jobs, arguments.scheduler
+        rows = run_sweep(sweep, *where, progress.show, _load_libraries)
     except KeyboardInterrupt:
         print("finished runs are kept; the same command goes on from them", file=sys.stderr)
         raise
     finally:
         progress.close()
+    from bpmsr_ros.report.plots import save, sweep_figure
+
     means = aggregate(rows, list(axes), sweep.metrics)
     save(sweep_figure(list(axes), means), arguments.out / "sweep.png")
     for name in ("sweep.csv", "sweep.png"):
@@ -77,6 +80,12 @@ def execute(arguments: argparse.Namespace) -> None:
         lines.append([*point, *(_with_interval(*known[metric]) for metric in shown)])
     text = table([*axes, *shown], lines)
     outputs.show(arguments, {"runs": len(rows), "points": points}, text)
+
+
+def _load_libraries() -> None:
+    """Those for the intervals and the figure take as long to load as a small sweep takes to run."""
+    for name in ("scipy.special", "bpmsr_ros.report.plots"):
+        importlib.import_module(name)
 
 
 def _with_interval(mean: float | None, half: float | None) -> str:

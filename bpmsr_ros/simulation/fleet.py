@@ -1,5 +1,6 @@
 """A whole fleet's round in NumPy. A test holds it equal to the robots' own state machines."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -9,8 +10,10 @@ import numpy as np
 from bpmsr_ros.arrays import Bools, Floats, Ints
 from bpmsr_ros.errors import InputError, PluginError
 from bpmsr_ros.protocol.algorithms.heard import Heard
+from bpmsr_ros.protocol.algorithms.trimming import Trimming
 from bpmsr_ros.protocol.messages import Activation
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.simulation.compiled import Compiler
 from bpmsr_ros.simulation.liars import Channels, Liars, Lies
 from bpmsr_ros.simulation.relaying import Words
 from bpmsr_ros.topology.graph import Graph
@@ -61,6 +64,7 @@ class Fleet:
         self._block: Block | None = None
         nothing = np.empty(0, dtype=np.int64)
         self._memory = _Memory(nothing, nothing, self.states[:0])
+        self._compiler = Compiler()
         self._words = None
         if self._algorithm.signs:
             self._words = Words(self._algorithm, len(scenario.leaders), self.states)
@@ -82,8 +86,7 @@ class Fleet:
         elif self._algorithm.relays:
             active = self._relay(graph, lies)
         else:
-            active = self._percolate(graph, known, lies)
-            self._update(graph, known, lies, active)
+            active = self._percolate_and_update(graph, known, lies)
         self._last = graph, lies, active
         self.round += 1
         self._lead()
@@ -142,6 +145,23 @@ class Fleet:
         active, self.states = self._algorithm.relay_all(
             graph.audience, *first, self.states, self._followers
         )
+        return active
+
+    def _percolate_and_update(self, graph: Graph, known: _Known, lies: Lies) -> Bools:
+        algorithm, began = self._algorithm, time.perf_counter()
+        # The compiled loops know the trimmed mean alone, and nothing of earlier rounds.
+        trim = algorithm.trim if isinstance(algorithm, Trimming) and algorithm.memory == 1 else None
+        if trim is not None and (loops := self._compiler.loops):
+            votes = np.bincount(graph.receivers[lies.links[lies.votes]], minlength=graph.size)
+            needs = algorithm.threshold - votes
+            speaks = loops.percolate(graph, self._true_leaders, self._followers, needs)
+            active = speaks & self._followers
+            loops.update(graph, self.states, active, speaks, lies, trim)
+            return active
+        active = self._percolate(graph, known, lies)
+        self._update(graph, known, lies, active)
+        if trim is not None:
+            self._compiler.note(time.perf_counter() - began, self.scenario.rounds - self.round)
         return active
 
     def _percolate(self, graph: Graph, known: _Known, lies: Lies) -> Bools:

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from bpmsr_ros.results.outcome import check_history
 from bpmsr_ros.scenario.fingerprints import tuning
 from bpmsr_ros.scenario.load import change, dump_scenario
 from bpmsr_ros.scenario.model import Scenario
+from bpmsr_ros.simulation.aside import aside
 from bpmsr_ros.simulation.run import simulate
 from bpmsr_ros.simulation.shipping import pack, unpack
 from bpmsr_ros.simulation.sweep_folder import SweepFolder, cell, columns_in
@@ -106,8 +108,12 @@ def run_sweep(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
+    meanwhile: Callable[[], None] | None = None,
 ) -> list[Row]:
-    """Run what ``folder`` does not hold yet, and return this sweep's rows in order."""
+    """Run what ``folder`` does not hold yet, and return this sweep's rows in order.
+
+    A sweep that is too small for workers may call ``meanwhile`` while it runs.
+    """
     points: dict[Key, _Point] = {}
     traces: dict[str, Samples | None] = {}
     plugins: dict[str, str] = {}
@@ -141,9 +147,10 @@ def run_sweep(
             seeds = [seed for seed in sweep.seeds if (*key, str(seed)) not in rows]
             todo += [(each, seeds[i : i + each.room]) for i in range(0, len(seeds), each.room)]
         if jobs < 0 and not scheduler and sum(p.work * len(s) for p, s in todo) <= _SMALL:
-            batches: Iterator[list[Result]] = itertools.starmap(_run, todo)
+            batches = aside([partial(_run, *batch) for batch in todo], meanwhile)
         else:
-            batches = stack.enter_context(contextlib.closing(_results(todo, jobs)))
+            batches = _results(todo, jobs)
+        stack.callback(batches.close)
         results, held = itertools.chain.from_iterable(batches), sum(key in rows for key in keys)
         for done, (key, found) in enumerate(results, held + 1):
             if isinstance(found, InputError):

@@ -16,7 +16,7 @@ from bpmsr_ros.topology.samples import Samples
 from bpmsr_ros.topology.snapshots import FEW
 
 #: Robots in all, beyond which the arrays outgrow the processor's cache; and numbers of history.
-_ROBOTS, _HISTORY = 10_000, 2_000_000
+_ROBOTS, _HISTORY = 5000, 2_000_000
 
 
 def room_for(scenario: Scenario) -> int:

@@ -79,6 +79,11 @@ class Graph:
         """Robot i's incoming links are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
         return np.searchsorted(self.receivers, np.arange(self.size + 1))
 
+    @property
+    def reverse(self) -> "Graph":
+        """The graph in which each robot hears those who hear it in this one."""
+        return self if self.symmetric else self._reverse
+
     @cached_property
     def _reverse(self) -> "Graph":
         return Graph.from_links(self.size, self.receivers, self.senders)
@@ -88,7 +93,7 @@ class Graph:
 
     def audience(self, robots: Ints) -> tuple[Ints, Ints]:
         """Return who hears each of ``robots``, end to end, and how many do for each."""
-        reverse = self if self.symmetric else self._reverse
+        reverse = self.reverse
         ends = reverse.offsets[1:][robots]
         counts = ends - reverse.offsets[robots]
         where = (ends - counts.cumsum()).repeat(counts)

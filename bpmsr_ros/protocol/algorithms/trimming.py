@@ -1,6 +1,5 @@
 """The trimmed mean of the MSR algorithms: for one robot, and its twin for a whole fleet."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -41,18 +40,24 @@ class Trimming(Algorithm):
 
 def trimmed_mean(own: Vector, received: Collection[Vector], trim: int) -> Vector:
     """Drop up to ``trim`` values above one's own and as many below; average the rest with it."""
-    result = []
-    for mine, column in zip(own, zip(own, *received, strict=True), strict=True):
-        values = sorted(column)
-        below = min(trim, bisect_left(values, mine))
-        above = min(trim, len(values) - bisect_right(values, mine))
-        kept = values[below : len(values) - above]
-        # The rule jumps at ties, so the last bit matters: ``sum`` adds differently by version.
-        total = 0.0
-        for value in kept:
-            total += value
-        result.append(min(max(total / len(kept), kept[0]), kept[-1]))
-    return tuple(result)
+    columns = zip(own, *received, strict=True)
+    return tuple(mean_of_ascending(sorted(column), column[0], trim) for column in columns)
+
+
+def mean_of_ascending(values: Sequence[float] | Floats, own: float, trim: int) -> float:
+    """Return one component of ``trimmed_mean``. ``own`` is among the ``values``."""
+    low, high = 0, len(values) - 1
+    for _ in range(trim):
+        if values[low] < own:
+            low += 1
+        if values[high] > own:
+            high -= 1
+    # The rule jumps at ties, so the last bit matters: ``sum`` adds differently by version.
+    total = 0.0
+    for place in range(low, high + 1):
+        total += values[place]
+    mean, least, most = total / (high - low + 1), values[low], values[high]
+    return least if mean < least else most if mean > most else mean
 
 
 def trimmed_means(own: Floats, table: Floats, heard: Heard, trim: int) -> Floats:

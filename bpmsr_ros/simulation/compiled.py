@@ -1,0 +1,130 @@
+"""A round's two loops over the links, compiled by Numba where that is installed and pays.
+
+The trimmed mean is the very function that a robot runs. A test holds the results equal to NumPy's.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bpmsr_ros.arrays import Bools, Floats, Ints
+from bpmsr_ros.errors import InputError, RunError
+from bpmsr_ros.protocol.algorithms.trimming import mean_of_ascending
+from bpmsr_ros.simulation.liars import Lies
+from bpmsr_ros.topology.graph import Graph
+
+#: Seconds of rounds in this process: until their pace can be judged, and to repay the compiling.
+_TRIAL, _WORTH = 0.5, 6.0
+
+
+@dataclass(frozen=True)
+class Loops:
+    _percolate: Callable[..., None]
+    _update: Callable[..., None]
+
+    def percolate(self, graph: Graph, seeds: Bools, candidates: Bools, needs: Ints) -> Bools:
+        """As ``topology.percolation.percolate``. It uses up ``needs``."""
+        reverse, active = graph.reverse, seeds | candidates & (needs <= 0)
+        needs[~candidates | active] = 0
+        queue = np.empty(graph.size, dtype=np.int64)
+        self._percolate(reverse.offsets, reverse.senders, needs, active, queue)
+        return active
+
+    def update(
+        self, graph: Graph, states: Floats, active: Bools, speaks: Bools, lies: Lies, trim: int
+    ) -> None:
+        """Give the active robots their trimmed means. No liar is among those who ``speak``."""
+        reverse, lied_to = graph.reverse, graph.receivers[lies.links]
+        # Each robot has room for a value from each in-neighbour, and for its own.
+        firsts = graph.offsets[:-1] + np.arange(graph.size)
+        inboxes = np.empty(len(graph.senders) + graph.size)
+        for axis in range(states.shape[1]):
+            values = np.concatenate([states[:, axis], lies.values[:, axis]])
+            told = reverse.offsets, reverse.senders, speaks, lied_to
+            self._update(
+                values, values.argsort(), *told, inboxes, firsts, firsts.copy(), active, trim
+            )
+            states[:, axis] = values[: graph.size]
+
+
+def _percolate(offsets: Ints, audience: Ints, needs: Ints, active: Bools, queue: Ints) -> None:
+    """Each active robot tells its audience once."""
+    done = queued = 0
+    for robot in range(len(active)):
+        if active[robot]:
+            queue[queued], queued = robot, queued + 1
+    while done < queued:
+        sender, done = queue[done], done + 1
+        for robot in audience[offsets[sender] : offsets[sender + 1]]:
+            needs[robot] -= 1
+            if needs[robot] == 0:
+                active[robot], queue[queued], queued = True, robot, queued + 1
+
+
+def _update(
+    values: Floats,  # the robots' and then the lies; the active robots' are replaced
+    order: Ints,
+    offsets: Ints,
+    audience: Ints,
+    speaks: Bools,
+    lied_to: Ints,
+    inboxes: Floats,
+    firsts: Ints,
+    ends: Ints,
+    active: Bools,
+    trim: int,
+) -> None:
+    """Deliver the values from the least to the greatest, so that no inbox needs sorting."""
+    size = len(active)
+    for row in order:
+        value, holder = values[row], row if row < size else lied_to[row - size]
+        inboxes[ends[holder]] = value
+        ends[holder] += 1
+        if row < size and speaks[row]:
+            for robot in audience[offsets[row] : offsets[row + 1]]:
+                inboxes[ends[robot]] = value
+                ends[robot] += 1
+    for robot in range(size):
+        if active[robot]:
+            inbox = inboxes[firsts[robot] : ends[robot]]
+            values[robot] = mean_of_ascending(inbox, values[robot], trim)
+
+
+@cache
+def _compile() -> Loops | None:
+    try:
+        import numba.extending
+    except (ImportError, OSError):
+        return None
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return None
+    numba.extending.register_jitable(mean_of_ascending)
+    # Numba's cache on disk would not notice a change of the rule, which is in another file.
+    return Loops(numba.njit(_percolate), numba.njit(_update))
+
+
+class Compiler:
+    """Decides for one fleet when to go over to the compiled loops."""
+
+    #: For all fleets of the process, so that a sweep of many short runs gains too.
+    _spent = 0.0
+
+    def __init__(self) -> None:
+        self._choice = os.environ.get("BPMSR_COMPILE") or "auto"
+        if self._choice not in ("auto", "always", "never"):
+            raise InputError(f"BPMSR_COMPILE: expected auto, always or never, not {self._choice!r}")
+        self.loops = _compile() if self._choice == "always" else None
+        if self._choice == "always" and not self.loops:
+            raise RunError(
+                "BPMSR_COMPILE=always needs a working Numba: `pip install '.[fast]'` in a checkout"
+            )
+
+    def note(self, seconds: float, rounds_left: int) -> None:
+        """Take the time of a round's work that the loops could have done."""
+        if self._choice == "auto" and not self.loops:
+            Compiler._spent += seconds
+            if self._spent > max(_TRIAL, _WORTH - seconds * rounds_left):
+                self.loops = _compile()
