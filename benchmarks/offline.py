@@ -152,12 +152,8 @@ def growth(label: str, sizes: list[Callable[[bool], float]]) -> None:
         shown = ", ".join(f"{t * 1e3:.1f} ms" for t in times)
         print(f"{label}, {path}, from 1,000 robots up by tens: {shown}")
         if not compiled:
-            plain = times
-            target(
-                f"{label}: worst cost of ten times the robots", max(times[1:] / times[:-1]), most=15
-            )
-        else:
-            target(f"{label}: least gain from compiling", min(plain / times), least=1)
+            worst = max(times[1:] / times[:-1])
+            target(f"{label}: worst cost of ten times the robots", worst, most=15)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Names for the NumPy array types that the package passes around."""
+"""The NumPy arrays that the package passes around: their types, and how they are grouped."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -13,3 +13,11 @@ else:
     # NumPy 1.21 cannot subscript these.
     Floats = NDArray[np.floating]
     Ints = NDArray[np.integer]
+
+
+def offsets_in(ascending: Ints, size: int) -> Ints:
+    """Return where each number below ``size`` begins in the array, and then the array's end."""
+    # A search is the quicker only while the array stays in the processor's cache.
+    if len(ascending) < 2**15:
+        return np.searchsorted(ascending, np.arange(size + 1))
+    return np.append(0, np.bincount(ascending, minlength=size).cumsum())

@@ -100,11 +100,12 @@ class Delivery:
         # Within a window, old words may rightly leave a follower without a value.
         if not history.is_listed or (algorithm.signs and algorithm.memory > 1):
             return
+        has_spoken = np.logical_or.accumulate(history.accounted)
         for at, (graph, listed) in enumerate(self._lists()):
             leaders = scenario.is_normal_leader & running[at]
             if isinstance(scenario.reference, LiveReference):
                 # One that has no reference yet is silent, and not late.
-                leaders &= history.accounted[: at + 1].any(axis=0)
+                leaders &= has_spoken[at]
             followers = scenario.is_normal_follower & running[at] & listed
             needs = algorithm.threshold
             if not needs:

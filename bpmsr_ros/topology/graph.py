@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpmsr_ros.arrays import Bools, Ints
+from bpmsr_ros.arrays import Bools, Ints, offsets_in
 from bpmsr_ros.protocol.draws import uniform
 
 
@@ -22,11 +22,14 @@ class Graph:
     def from_links(cls, size: int, senders: Ints, receivers: Ints) -> "Graph":
         # Narrow numbers sort twice as fast.
         kind, bits = ("int32", 15) if size <= 2**15 else ("int64", 32)
-        keys = receivers.astype(kind) << bits | senders.astype(kind)
+        keys = np.left_shift(receivers, bits, dtype=kind)
+        keys |= senders
         keys.sort()
         if (repeated := keys[1:] == keys[:-1]).any():
             keys = keys[np.append(True, ~repeated)]
-        return cls(size, (keys & (1 << bits) - 1).astype(np.int64), (keys >> bits).astype(np.int64))
+        receivers = np.right_shift(keys, bits, dtype=np.int64)
+        keys &= (1 << bits) - 1
+        return cls(size, keys.astype(np.int64, copy=False), receivers)
 
     @classmethod
     def from_pairs(cls, size: int, a: Ints, b: Ints) -> "Graph":
@@ -77,7 +80,7 @@ class Graph:
     @cached_property
     def offsets(self) -> Ints:
         """Robot i's incoming links are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
-        return np.searchsorted(self.receivers, np.arange(self.size + 1))
+        return offsets_in(self.receivers, self.size)
 
     @property
     def reverse(self) -> "Graph":

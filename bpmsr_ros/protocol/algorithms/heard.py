@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpmsr_ros.arrays import Ints
+from bpmsr_ros.arrays import Ints, offsets_in
 
 #: Robots handled at a time, so that the work stays in the processor's cache.
 BATCH = 2048
@@ -35,7 +35,7 @@ class Heard:
     @cached_property
     def offsets(self) -> Ints:
         """Robot i's are those from ``offsets[i]`` up to ``offsets[i + 1]``."""
-        return np.searchsorted(self.receivers, np.arange(self.size + 1))
+        return offsets_in(self.receivers, self.size)
 
     @cached_property
     def batches(self) -> list[Batch]:
