@@ -3,6 +3,7 @@
 The trimmed mean is the very function that a robot runs. A test holds the results equal to NumPy's.
 """
 
+import logging
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from bpmsr_ros.topology.graph import Graph
 
 #: Seconds of rounds in this process: until their pace can be judged, and to repay the compiling.
 _TRIAL, _WORTH = 0.5, 6.0
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -96,14 +99,27 @@ def _update(
 @cache
 def _compile() -> Loops | None:
     try:
-        import numba.extending
-    except (ImportError, OSError):
+        return _build()
+    except Exception:
+        # A Numba that does not suit the installed NumPy or LLVM fails in many ways.
+        _log.debug("Numba cannot be used", exc_info=True)
         return None
+
+
+def _build() -> Loops | None:
+    import numba.extending
+
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return None
     numba.extending.register_jitable(mean_of_ascending)
     # Numba's cache on disk would not notice a change of the rule, which is in another file.
-    return Loops(numba.njit(_percolate), numba.njit(_update))
+    loops = Loops(numba.njit(_percolate), numba.njit(_update))
+    # It compiles at the first call, so a round of one robot makes that happen here.
+    links, robot, states = np.empty(0, dtype=np.int64), np.ones(1, dtype=bool), np.zeros((1, 1))
+    graph = Graph(1, links, links)
+    loops.percolate(graph, robot, robot, np.zeros(1, dtype=np.int64))
+    loops.update(graph, states, robot, robot, Lies(links, states[:0], robot[:0]), 0)
+    return loops
 
 
 class Compiler:

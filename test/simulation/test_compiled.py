@@ -1,6 +1,7 @@
 import importlib.util
 import itertools
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -115,18 +116,37 @@ def test_it_compiles_only_for_work_that_repays_it_and_adds_up_short_runs(monkeyp
     assert after(*[(0.002, 100)] * 40) is not None
 
 
-def test_without_numba_a_long_run_goes_on_in_numpy():
-    def run(choice):
-        script = f"""
-import os, sys
-sys.modules["numba"], os.environ["BPMSR_COMPILE"] = None, {choice!r}
+def simulate_after(preparation, choice):
+    """Run the command as if its earlier rounds had been slow."""
+    script = f"""
+import os, signal, sys
+os.environ["BPMSR_COMPILE"] = {choice!r}
 from bpmsr_ros.cli.main import main
 from bpmsr_ros.simulation.compiled import Compiler
 Compiler._spent = 1e9
+{preparation}
 sys.exit(main(["simulate", "disk25", "--json"]))"""
-        return call(sys.executable, "-c", script)
+    return call(sys.executable, "-c", script)
 
+
+@pytest.mark.parametrize(
+    "numba",
+    [
+        "raise ModuleNotFoundError",
+        # As Numba 0.56 does beside NumPy 1.24.
+        "raise SystemError('initialization of _internal failed without raising an exception')",
+    ],
+)
+def test_without_a_working_numba_a_long_run_goes_on_in_numpy(numba, tmp_path):
+    (tmp_path / "numba.py").write_text(numba)
+    run = partial(simulate_after, f"sys.path.insert(0, {str(tmp_path)!r})")
     assert run("auto").json == run("never").json
     demanded = run("always")
     assert demanded.status == 1 and "pip install '.[fast]'" in demanded.err
     run("yes").refused("BPMSR_COMPILE", "auto, always or never")
+
+
+@needs_numba
+def test_so_it_does_where_numba_loads_and_then_cannot_compile():
+    run = partial(simulate_after, "import llvmlite.binding as llvm; llvm.parse_assembly = None")
+    assert run("auto").json == run("never").json
