@@ -3,6 +3,7 @@
 The trimmed mean is the very function that a robot runs. A test holds the results equal to NumPy's.
 """
 
+import contextlib
 import logging
 import os
 from collections.abc import Callable
@@ -98,12 +99,22 @@ def _update(
 
 @cache
 def _compile() -> Loops | None:
-    try:
-        return _build()
-    except Exception:
-        # A Numba that does not suit the installed NumPy or LLVM fails in many ways.
-        _log.debug("Numba cannot be used", exc_info=True)
-        return None
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    # Ctrl-C is raised in the main thread, and would be lost there inside a callback from LLVM.
+    with ThreadPoolExecutor(1) as pool:
+        building = pool.submit(_build)
+        try:
+            return building.result()
+        except Exception:
+            # A Numba that does not suit the installed NumPy or LLVM fails in many ways.
+            _log.debug("Numba cannot be used", exc_info=True)
+            return None
+        finally:
+            # Python crashes if a second Ctrl-C lets it exit while LLVM is at work.
+            while not building.done():
+                with contextlib.suppress(KeyboardInterrupt):
+                    wait([building])
 
 
 def _build() -> Loops | None:

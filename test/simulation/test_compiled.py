@@ -150,3 +150,23 @@ def test_without_a_working_numba_a_long_run_goes_on_in_numpy(numba, tmp_path):
 def test_so_it_does_where_numba_loads_and_then_cannot_compile():
     run = partial(simulate_after, "import llvmlite.binding as llvm; llvm.parse_assembly = None")
     assert run("auto").json == run("never").json
+
+
+@needs_numba
+@pytest.mark.parametrize("presses", [1, 3])
+def test_ctrl_c_inside_a_callback_from_llvm_ends_the_command_once_llvm_is_done(presses):
+    preparation = f"""
+import time
+from llvmlite.binding import ExecutionEngine
+set_cache, presses = ExecutionEngine.set_object_cache, [signal.SIGINT] * {presses}
+def set_object_cache(engine, notify, fetch):
+    def interrupted(*arguments):
+        while presses:
+            os.kill(os.getpid(), presses.pop())
+            time.sleep(0.1)
+            print("compiling", file=sys.stderr)
+        notify(*arguments)
+    set_cache(engine, interrupted, fetch)
+ExecutionEngine.set_object_cache = set_object_cache"""
+    said = "compiling\n" * presses + "bpmsr: interrupted\n"
+    assert simulate_after(preparation, "auto") == (130, "", said)
