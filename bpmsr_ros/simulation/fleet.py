@@ -13,7 +13,7 @@ from bpmsr_ros.protocol.algorithms.heard import Heard
 from bpmsr_ros.protocol.algorithms.trimming import Trimming
 from bpmsr_ros.protocol.messages import Activation
 from bpmsr_ros.scenario.model import Scenario
-from bpmsr_ros.simulation.compiled import Compiler
+from bpmsr_ros.simulation.compiler import Compiler
 from bpmsr_ros.simulation.liars import Channels, Liars, Lies
 from bpmsr_ros.simulation.relaying import Words
 from bpmsr_ros.topology.graph import Graph

@@ -8,7 +8,7 @@ import pytest
 
 from bpmsr_ros.protocol.attacks import ATTACKS
 from bpmsr_ros.scenario.load import load_scenario
-from bpmsr_ros.simulation.compiled import Compiler
+from bpmsr_ros.simulation.compiler import Compiler
 from bpmsr_ros.simulation.fleet import Fleet
 from bpmsr_ros.simulation.run import simulate
 from bpmsr_ros.simulation.together import simulate_together
@@ -122,7 +122,7 @@ def simulate_after(preparation, choice):
 import os, signal, sys
 os.environ["BPMSR_COMPILE"] = {choice!r}
 from bpmsr_ros.cli.main import main
-from bpmsr_ros.simulation.compiled import Compiler
+from bpmsr_ros.simulation.compiler import Compiler
 Compiler._spent = 1e9
 {preparation}
 sys.exit(main(["simulate", "disk25", "--json"]))"""

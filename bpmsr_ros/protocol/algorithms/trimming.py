@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import final
 
 import numpy as np
 
@@ -20,9 +21,11 @@ class Trimming(Algorithm):
         """Values dropped on each side of one's own."""
         return self.max_adversaries
 
+    @final
     def update(self, sent: Vector, received: Sequence[Vector]) -> Vector:
         return trimmed_mean(sent, received, self.trim)
 
+    @final
     def update_all(self, own: Floats, table: Floats, heard: Heard) -> Floats:
         return trimmed_means(own, table, heard, self.trim)
 
