@@ -14,6 +14,7 @@ from bpmsr_ros.motion.origins import (
     PATIENCE,
     Numbers,
     Origins,
+    Whereabouts,
     has_left,
     is_pose,
     origin_at,
@@ -24,6 +25,8 @@ from bpmsr_ros.motion.tracks import OwnTrack, Track
 
 #: Seconds that a base may have driven on since its earlier node last told its pose.
 _UNTOLD = 2.0
+#: Seconds that it listens while it has heard no other robot's node, which DDS may be slow to find.
+_LONELY = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Lookout:
         self._memories: dict[int, tuple[Numbers, Numbers]] = {}
         self._first: tuple[Floats, float] | None = None
         self._latest: Floats | None = None
-        self._unplaced = False
+        self._unplaced = self._has_company = False
         #: Whether another robot has left its start, and those that have yet to find their origin.
         self._under_way, self._asking = False, set[int]()
         #: Whether a neighbour still stands on its start, as it does until it has seen this robot.
@@ -86,6 +89,7 @@ class Lookout:
         self.poses = np.full(self.post.starts.shape, np.nan)
         self.own = OwnTrack(self.post.drive, self._checks("jump"))
         self._tracks: dict[int, Track] = {self.post.place: self.own}
+        self._sure = Whereabouts(self.post.drive.max_speed)
         self.has_driven = False
 
     def see(self, place: int, reading: Reading, now: float, steady: float) -> None:
@@ -104,6 +108,7 @@ class Lookout:
             pose = located
         if place in self._doubters:
             return
+        self._sure.follow(place, pose)
         track = self._tracks.get(place) or self._start_track(place)
         track.see(pose, reading.stamp, now)
         if track.pose is not None:
@@ -116,15 +121,20 @@ class Lookout:
             self._doubters.add(place)
             if is_pose(word.pose, self.size):
                 self.poses[place] = word.pose
+            elif place in self._sure.poses:
+                self.poses[place] = self._sure.poses[place]
         elif place in self._doubters:
             self._doubters.remove(place)
             self._start_track(place)
         if not self.post.local:
             return
+        self._has_company = True
         if self._origins.tell(place, word.origin):
             self._start_track(place)
         is_placed = is_pose(word.origin, self.size) and is_pose(word.pose, self.size)
         (self._asking.discard if is_placed else self._asking.add)(place)
+        if is_placed:
+            self._sure.poses[place] = np.array(word.pose)
         is_away = is_placed and has_left(self.post.starts[place], word.pose)
         self._under_way |= is_away or word.halt == "unplaced"
         self._is_awaited |= is_placed and not is_away and place in self.post.neighbors
@@ -134,7 +144,8 @@ class Lookout:
     def memories(self) -> dict[int, tuple[Numbers, Numbers]]:
         """Return the origin and the last pose of its neighbours, and of robots that lack theirs."""
         places = {*self.post.neighbors, *self._asking} if self.origin is not None else ()
-        known = {place: (self._origins.of(place), self.poses[place]) for place in sorted(places)}
+        sure = self._sure.poses
+        known = {p: (self._origins.of(p), sure.get(p, self.poses[p])) for p in sorted(places)}
         return {
             place: (tuple(origin), tuple(pose))
             for place, (origin, pose) in known.items()
@@ -144,6 +155,7 @@ class Lookout:
     def forget(self, place: int) -> None:
         self.poses[place] = np.nan
         self._tracks.pop(place, None)
+        self._sure.poses.pop(place, None)
         self.frames.pop(place, None)
         self._doubters.discard(place)
 
@@ -235,7 +247,8 @@ class Lookout:
     def _awaited(self, steady: float) -> list[int]:
         """Return the neighbours that may yet tell of an earlier node of this robot."""
         # The others first have to hear that it asks.
-        if self._first is None or steady - self._first[1] <= PATIENCE:
+        patience = PATIENCE if self._has_company else _LONELY
+        if self._first is None or steady - self._first[1] <= patience:
             return list(self.post.neighbors)
         silent = [p for p in self.post.neighbors if not self._origins.has_spoken(p, steady)]
         return silent if self._checks("unseen") else []

@@ -15,6 +15,8 @@ from bpmsr_ros.motion.neighbors import lengths
 
 #: Seconds of readings without a word from the robot's node, after which it is taken to have none.
 PATIENCE = 2.5
+#: Seconds at top speed that may lie between two readings of an unbroken path.
+_STEP = 0.25
 #: Metres within which a robot has not left its start, and as which a radian counts.
 _AT_START, _TURN = 0.1, 0.5
 
@@ -66,6 +68,22 @@ class Origins:
         if place not in self._first:
             self._first[place] = origin_at(self._starts[place], reading), now
         return compose(self._first[place][0], reading) if self.has_spoken(place, now) else None
+
+
+class Whereabouts:
+    """Where each robot last was beyond doubt: where its node said, or small steps on from there.
+
+    Its readings alone will not do. After a reboot they count from zero, and have been away for long
+    enough to make any place plausible.
+    """
+
+    def __init__(self, max_speed: float) -> None:
+        self._step = _STEP * max_speed
+        self.poses: dict[int, Floats] = {}
+
+    def follow(self, place: int, pose: Floats) -> None:
+        if place in self.poses and _apart(self.poses[place], pose) <= self._step:
+            self.poses[place] = pose
 
 
 def has_left(start: Floats, pose: Numbers) -> bool:

@@ -174,6 +174,70 @@ def test_a_node_that_no_one_remembers_is_not_on_its_start_if_the_fleet_is_under_
     assert late.run(5) is None
 
 
+def test_a_restarted_node_waits_for_neighbours_whose_nodes_are_found_late():
+    robot = Robot(odometry="local")
+    assert robot.run(8) == "origins" and not robot.twist.any()
+    robot.pilot.lookout.hear(2, Word("", (0.0, 0.0, 0.0), (35.0, 39.25, 0.0), None))
+    assert robot.run(1) == "unplaced"
+
+
+class Watched:
+    """What robot_4 remembers of robot_5, whose odometry read ``first`` on its start."""
+
+    def __init__(self, first):
+        self.robot = Robot(odometry="local")
+        self.robot.goal, self.lookout = (30, 40), self.robot.pilot.lookout
+        self.pose = self.robot.poses[4]
+        self.start = self.pose.copy()
+        self.origin = origin_at(self.start, np.array(first, dtype=float))
+        self.says("")
+        self.reads(5)
+
+    def says(self, halt, is_placed=True):
+        known = (tuple(self.origin), tuple(self.pose)) if is_placed else ((), ())
+        self.lookout.hear(4, Word(halt, *known, None))
+
+    def reads(self, seconds, reading=lambda true: true):
+        def told(place, pose):
+            return reading(relative(self.origin, pose)) if place == 4 else pose
+
+        self.robot.run(seconds, told)
+
+    def drives(self, metres):
+        for _ in range(10 * metres):
+            self.pose[0] += 0.1
+            self.reads(0.1)
+
+    def origin_of_a_new_node(self, reading):
+        return own_origin(self.start, reading, [self.lookout.memories()[4]] * 2, 1, 2.0)
+
+
+@pytest.mark.parametrize("first", [(0, 0, 0), (26, 14, 1)], ids=str)
+@pytest.mark.parametrize("how", ["reboot", "driver, then node", "both, and the node is slow"])
+def test_odometry_that_was_reset_does_not_change_where_a_robot_is_remembered(how, first):
+    other = Watched(first)
+    other.drives(5)
+    other.says("")
+    if how == "reboot":
+        other.reads(90, lambda _: None)
+    elif how == "driver, then node":
+        other.says("jump")
+    else:
+        other.reads(90, np.zeros_like)
+    other.says("origins", is_placed=False)
+    other.reads(3, np.zeros_like)
+    assert other.origin_of_a_new_node(np.zeros(3)) is None
+    other.says("unplaced", is_placed=False)
+    assert other.lookout.poses[4] == pytest.approx(other.pose)
+
+
+def test_a_base_that_drives_on_after_its_node_has_died_is_followed():
+    other = Watched((0, 0, 0))
+    other.drives(5)
+    found = other.origin_of_a_new_node(relative(other.origin, other.pose))
+    assert found == pytest.approx(other.origin)
+
+
 def test_a_robot_that_is_no_neighbour_may_be_absent():
     assert Robot().run(1, lambda place, pose: pose if 2 <= place <= 4 else None) is None
     grid = load_scenario(deep(formation={"shape": "grid", "keep_links": False}))

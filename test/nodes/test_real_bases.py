@@ -101,6 +101,8 @@ def test_local_odometry_may_start_anywhere_and_outlasts_a_restart(ros):
     bases.wait(2)
     node.end()
     bases.origins[3] = bases.pose(ME)
+    # It takes so long that the robot could have driven to where its readings now put it.
+    bases.wait(30)
     node, bases.goal = bases.start(ME), (37.0, 40.0)
     bases.stands(ME, "unplaced")
     bases.pose(ME)[:] = plan.scenario.formation.start[3]
