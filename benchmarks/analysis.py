@@ -49,12 +49,12 @@ def main() -> None:
             assert summary["accused"] == ["robot_20"] and not any(
                 summary["unverifiable_rounds"].values()
             )
-            ours, theirs = (
-                best(work, 3)
-                for work in (lambda b=bag: analyze(b).summary(), lambda b=bag: decode(b))
-            )
+            # In turns, so that both meet the same drift of the machine's speed.
+            works = (lambda b=bag: analyze(b).summary(), lambda b=bag: decode(b))
+            turns = np.array([[best(work, 1) for work in works] for _ in range(3)])
+            ours, theirs = np.median(turns, axis=0)
             print(f"{summary['messages']:,} messages: {ours:.2f} s, and {theirs:.2f} s to decode")
-            target("the one over the other", ours / theirs, most=3)
+            target("the one over the other", np.median(turns[:, 0] / turns[:, 1]), most=3)
             times.append(ours)
         target("cost of ten times the length", times[1] / times[0], most=12)
         filmed = with_camera(bag, Path(folder, "camera"))

@@ -5,6 +5,7 @@ Name some rows on the command line to run only those.
 
 import gc
 import math
+import statistics
 import sys
 import tempfile
 import time
@@ -24,7 +25,7 @@ from bpmsr_ros.errors import InputError, quiet
 from bpmsr_ros.recordings.sources import read_samples
 from support import logs
 
-REPEATS = 3
+REPEATS = 5
 ROBOTS = 10
 #: Writes a log of about so many samples into a folder, and returns its topology.
 Writer = Callable[[Path, int], dict[str, Any]]
@@ -115,9 +116,9 @@ def measure(name: str, folder: Path) -> None:
     memory = megabytes(small, samples), megabytes(large, 10 * samples)
     # In turns and for equally long, so that both sizes meet the same noise.
     turns = [(seconds(small, 10), seconds(large, 1)) for _ in range(REPEATS)]
-    brief, long = map(min, zip(*turns, strict=True))
+    long, growth = min(b for _, b in turns), statistics.median(b / a for a, b in turns)
     print(f"{name}: {10 * samples:,} samples take {long:.2f} s and {memory[1]:.1f} MB")
-    target("time of ten times the size", long / brief, most=13)
+    target("time of ten times the size", growth, most=13)
     target("memory of ten times the size", memory[1] / memory[0], most=11)
 
 

@@ -30,9 +30,14 @@ def recorded(path: Path, robots: int, period: float) -> float | None:
     """Return the protocol's messages a round, or None if the period does not hold."""
     rounds = round(DURATION / period)
     with tempfile.TemporaryDirectory() as out:
-        result = bpmsr(
-            "run", path, "--period", period, "--rounds", rounds, "--processes", 2, "--out", out
-        )
+        words = "run", path, "--period", period, "--rounds", rounds, "--processes", 2, "--out", out
+        try:
+            result = bpmsr(*words)
+        except SystemExit as failure:
+            # A fleet that is late may skip its last rounds.
+            if "the run ended after" not in str(failure):
+                raise
+            return None
         with open_bag(result["bag"]) as bag:
             topics = [name for name in bag.topics if name.endswith(("/activation", "/state"))]
             sent = sum(msg.position[0] >= 0 for _, _, msg in bag.messages(topics))
