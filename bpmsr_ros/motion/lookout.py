@@ -89,7 +89,7 @@ class Lookout:
         self.poses = np.full(self.post.starts.shape, np.nan)
         self.own = OwnTrack(self.post.drive, self._checks("jump"))
         self._tracks: dict[int, Track] = {self.post.place: self.own}
-        self._sure = Whereabouts(self.post.drive.max_speed)
+        self._sure = Whereabouts(self.post.drive, self.post.timeout)
         self.has_driven = False
 
     def see(self, place: int, reading: Reading, now: float, steady: float) -> None:
@@ -108,7 +108,8 @@ class Lookout:
             pose = located
         if place in self._doubters:
             return
-        self._sure.follow(place, pose)
+        if post.local:
+            self._sure.follow(place, pose, now, (post.starts[place], self._origins.of(place)))
         track = self._tracks.get(place) or self._start_track(place)
         track.see(pose, reading.stamp, now)
         if track.pose is not None:

@@ -5,17 +5,17 @@ tells the others the origin that follows from it. They tell it back if the node 
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from bpmsr_ros.arrays import Floats
-from bpmsr_ros.motion.kinematics import compose, linear, rotate, wrapped
+from bpmsr_ros.motion.kinematics import Drive, compose, linear, rotate, wrapped
 from bpmsr_ros.motion.neighbors import lengths
 
 #: Seconds of readings without a word from the robot's node, after which it is taken to have none.
 PATIENCE = 2.5
-#: Seconds at top speed that may lie between two readings of an unbroken path.
+#: Seconds at top speed by which a step of an unbroken path may exceed the time that it took.
 _STEP = 0.25
 #: Metres within which a robot has not left its start, and as which a radian counts.
 _AT_START, _TURN = 0.1, 0.5
@@ -77,12 +77,25 @@ class Whereabouts:
     enough to make any place plausible.
     """
 
-    def __init__(self, max_speed: float) -> None:
-        self._step = _STEP * max_speed
+    def __init__(self, drive: Drive, timeout: float) -> None:
+        self._drive, self._timeout = drive, timeout
         self.poses: dict[int, Floats] = {}
+        self._seen: dict[int, float] = {}
 
-    def follow(self, place: int, pose: Floats) -> None:
-        if place in self.poses and _apart(self.poses[place], pose) <= self._step:
+    def follow(self, place: int, pose: Floats, now: float, resets: Iterable[Floats | None]) -> None:
+        """Take a reading. ``resets`` are the poses that it would give if it had been reset."""
+        gap, self._seen[place] = now - self._seen.get(place, now), now
+        if place not in self.poses:
+            return
+        drive, before = self._drive, self.poses[place]
+        if any(reset is not None and _apart(reset, pose) <= _AT_START for reset in resets):
+            follows = _apart(before, pose) <= _STEP * drive.max_speed
+        else:
+            seconds = _STEP + (gap if 0 <= gap <= self._timeout else 0)
+            way = float(lengths(linear(pose - before)))
+            turn = float(abs(wrapped(pose[2] - before[2])))
+            follows = way <= seconds * drive.max_speed and turn <= seconds * drive.max_turn_rate
+        if follows:
             self.poses[place] = pose
 
 

@@ -238,6 +238,32 @@ def test_a_base_that_drives_on_after_its_node_has_died_is_followed():
     assert found == pytest.approx(other.origin)
 
 
+@pytest.mark.parametrize(
+    ("step", "seconds"),
+    [((0.5, 0, 0), 0.5), ((0.1, 0, 0.35), 0.2)],
+    ids=["at 2 Hz", "turning at 5 Hz"],
+)
+def test_a_base_whose_node_has_died_is_followed_off_its_start_in_long_steps(step, seconds):
+    other = Watched((0, 0, 0))
+    for _ in range(3):
+        other.reads(seconds - 0.1, lambda _: None)
+        other.pose += step
+        other.reads(0.1)
+    found = other.origin_of_a_new_node(relative(other.origin, other.pose))
+    assert found == pytest.approx(other.origin)
+
+
+@pytest.mark.parametrize("first", [(0, 0, 0), (26, 14, 1)], ids=str)
+@pytest.mark.parametrize("moved", [(0.6, 0, 0), (0, 0, 0.6)], ids=str)
+def test_a_quick_reset_near_the_start_is_not_taken_for_a_long_step(moved, first):
+    other = Watched(first)
+    other.pose += moved
+    other.says("")
+    other.reads(0.7, lambda _: None)
+    other.reads(1, lambda _: np.array(first, dtype=float))
+    assert other.origin_of_a_new_node(np.array(first, dtype=float)) is None
+
+
 def test_a_robot_that_is_no_neighbour_may_be_absent():
     assert Robot().run(1, lambda place, pose: pose if 2 <= place <= 4 else None) is None
     grid = load_scenario(deep(formation={"shape": "grid", "keep_links": False}))
