@@ -238,7 +238,7 @@ class Lookout:
         self._first, self._latest = self._first or (reading, steady), reading
         if self.origin is None and not self._awaited(steady):
             reach = _UNTOLD * post.drive.max_speed + post.drive.radius
-            evidence = self._first[0], self._memories.values(), post.liars, reach
+            evidence = self._first[0], self._memories.values(), post.liars, reach, reading
             # In a fleet that is under way, that no one remembers it does not put it on its start.
             if self._memories or self._is_awaited or not self._under_way:
                 self.origin = own_origin(post.starts[place], *evidence)

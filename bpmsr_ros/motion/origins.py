@@ -109,21 +109,26 @@ def own_origin(
     memories: Collection[tuple[Numbers, Numbers]],
     liars: int,
     reach: float,
+    latest: Floats | None = None,
 ) -> Floats | None:
     """Return the origin of a node's first ``reading``, or None if there is no telling.
 
     ``memories`` are the origin and the last pose that each other robot has of this one. If it had
     left its start, the old origin holds, provided that F+1 vouch for it and that the odometry has
-    run on: it must put the robot within ``reach`` of where it was.
+    run on: it must put the robot within ``reach`` of where it was. So must the ``latest`` reading,
+    for the odometry may be reset while the node listens.
     """
     away = [(origin, pose) for origin, pose in memories if has_left(start, pose)]
     if not away:
         return origin_at(start, reading)
 
     def fits(origin: Floats, pose: Floats) -> bool:
-        here = compose(origin, reading)
+        heres = [compose(origin, read) for read in (reading, latest) if read is not None]
         # Odometry that was reset reads zero again, or what it read at the start.
-        return _apart(here, pose) <= min(reach, _apart(here, origin), _apart(here, start))
+        return all(
+            _apart(here, pose) <= min(reach, _apart(here, origin), _apart(here, start))
+            for here in heres
+        )
 
     fitting = Counter(origin for origin, pose in away if fits(np.array(origin), np.array(pose)))
     return next((np.array(origin) for origin, count in fitting.items() if count > liars), None)

@@ -264,6 +264,27 @@ def test_a_quick_reset_near_the_start_is_not_taken_for_a_long_step(moved, first)
     assert other.origin_of_a_new_node(np.array(first, dtype=float)) is None
 
 
+@pytest.mark.parametrize(("is_reset", "halt"), [(False, None), (True, "unplaced")])
+def test_odometry_must_still_run_on_when_a_restarted_node_has_done_listening(is_reset, halt):
+    robot = Robot(odometry="local")
+    starts = robot.poses.copy()
+    robot.poses[:, 0] += 5
+    memory = tuple(starts[ME]), tuple(robot.poses[ME])
+    for place in (2, 4):
+        robot.pilot.lookout.hear(
+            place, Word("", tuple(starts[place]), tuple(robot.poses[place]), memory)
+        )
+    origins = starts.copy()
+
+    def told(place, pose):
+        return relative(origins[place], pose)
+
+    assert robot.run(1, told) == "origins"
+    if is_reset:
+        origins[ME] = robot.poses[ME]
+    assert robot.run(3, told) == halt
+
+
 def test_a_robot_that_is_no_neighbour_may_be_absent():
     assert Robot().run(1, lambda place, pose: pose if 2 <= place <= 4 else None) is None
     grid = load_scenario(deep(formation={"shape": "grid", "keep_links": False}))
