@@ -25,7 +25,7 @@ from bpmsr_ros.motion.tracks import OwnTrack, Track
 
 #: Seconds that a base may have driven on since its earlier node last told its pose.
 _UNTOLD = 2.0
-#: Seconds that it listens while it has heard no other robot's node, which DDS may be slow to find.
+#: Seconds that it listens for a node that could remember it, which DDS may be slow to find.
 _LONELY = 10.0
 
 
@@ -67,7 +67,9 @@ class Lookout:
         self._memories: dict[int, tuple[Numbers, Numbers]] = {}
         self._first: tuple[Floats, float] | None = None
         self._latest: Floats | None = None
-        self._unplaced = self._has_company = False
+        self._unplaced = False
+        #: Whether it has heard a robot that knows its own place.
+        self._has_company = False
         #: Whether another robot has left its start, and those that have yet to find their origin.
         self._under_way, self._asking = False, set[int]()
         #: Whether a neighbour still stands on its start, as it does until it has seen this robot.
@@ -129,12 +131,12 @@ class Lookout:
             self._start_track(place)
         if not self.post.local:
             return
-        self._has_company = True
         if self._origins.tell(place, word.origin):
             self._start_track(place)
         is_placed = is_pose(word.origin, self.size) and is_pose(word.pose, self.size)
         (self._asking.discard if is_placed else self._asking.add)(place)
         if is_placed:
+            self._has_company = True
             self._sure.poses[place] = np.array(word.pose)
         is_away = is_placed and has_left(self.post.starts[place], word.pose)
         self._under_way |= is_away or word.halt == "unplaced"
@@ -248,7 +250,8 @@ class Lookout:
     def _awaited(self, steady: float) -> list[int]:
         """Return the neighbours that may yet tell of an earlier node of this robot."""
         # The others first have to hear that it asks.
-        patience = PATIENCE if self._has_company else _LONELY
+        is_found = self._has_company or self._asking.issuperset(self.post.neighbors)
+        patience = PATIENCE if is_found else _LONELY
         if self._first is None or steady - self._first[1] <= patience:
             return list(self.post.neighbors)
         silent = [p for p in self.post.neighbors if not self._origins.has_spoken(p, steady)]

@@ -118,12 +118,19 @@ def own_origin(
     run on: it must put the robot within ``reach`` of where it was. So must the ``latest`` reading,
     for the odometry may be reset while the node listens.
     """
-    away = [(origin, pose) for origin, pose in memories if has_left(start, pose)]
+    latest = reading if latest is None else latest
+
+    def has_moved(origin: Floats) -> bool:
+        """It may have left unseen, and then its odometry reads neither zero nor as at the start."""
+        here = compose(origin, latest)
+        return min(_apart(here, start), _apart(here, origin)) > _AT_START
+
+    away = [(o, pose) for o, pose in memories if has_left(start, pose) or has_moved(np.array(o))]
     if not away:
         return origin_at(start, reading)
 
     def fits(origin: Floats, pose: Floats) -> bool:
-        heres = [compose(origin, read) for read in (reading, latest) if read is not None]
+        heres = [compose(origin, read) for read in (reading, latest)]
         # Odometry that was reset reads zero again, or what it read at the start.
         return all(
             _apart(here, pose) <= min(reach, _apart(here, origin), _apart(here, start))

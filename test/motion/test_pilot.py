@@ -176,9 +176,19 @@ def test_a_node_that_no_one_remembers_is_not_on_its_start_if_the_fleet_is_under_
 
 def test_a_restarted_node_waits_for_neighbours_whose_nodes_are_found_late():
     robot = Robot(odometry="local")
+    # Another that has just restarted remembers nothing.
+    robot.pilot.lookout.hear(4, Word("origins", (), (), None))
     assert robot.run(8) == "origins" and not robot.twist.any()
     robot.pilot.lookout.hear(2, Word("", (0.0, 0.0, 0.0), (35.0, 39.25, 0.0), None))
     assert robot.run(1) == "unplaced"
+
+
+def test_a_fleet_that_starts_together_does_not_wait_so_long():
+    robot = Robot(odometry="local")
+    for place in robot.pilot.lookout.post.neighbors:
+        robot.pilot.lookout.hear(place, Word("origins", (), (), None))
+    robot.run(3)
+    assert robot.pilot.lookout.origin is not None
 
 
 class Watched:
@@ -341,7 +351,12 @@ def test_a_restarted_node_takes_back_its_origin_only_from_f_plus_one_neighbours(
         found = own_origin(start, first, memories, 1, 2.0)
         return None if found is None else tuple(found)
 
-    assert taken() == taken((origin, tuple(start))) == (-8, 2, 0)
+    stayed = (-8.0, 2.0, 0.0), tuple(start)
+    assert taken() == taken(stayed) == (-8, 2, 0)
+    assert taken(stayed, first=np.zeros(3)) == tuple(start)
+    # It left its start while no one saw it.
+    assert taken(stayed, stayed, first=reading + np.array([1, 0, 0])) == stayed[0]
+    assert taken(stayed, stayed, first=reading + np.array([5, 0, 0])) is None
     assert taken(lie, true, true) == origin
     assert taken(lie, true) is taken(lie) is taken(true, true, first=np.zeros(3)) is None
     # It had driven a metre, or only turned, when its odometry was reset.
