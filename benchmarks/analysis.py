@@ -39,30 +39,33 @@ def with_camera(bag: Path, path: Path) -> Path:
     return path
 
 
+def recorded(folder: Path, rounds: int) -> Path:
+    scenario = load_scenario(chain(20, rounds=rounds))
+    bag = record(folder / str(rounds), scenario, play(scenario).log)
+    summary = analyze(bag).summary()
+    assert summary["accused"] == ["robot_20"] and not any(summary["unverifiable_rounds"].values())
+    print(f"{rounds:,} rounds: {summary['messages']:,} messages")
+    return bag
+
+
+def analysed(bag: Path, times: int = 1) -> float:
+    return sum(best(lambda: analyze(bag).summary(), 1) for _ in range(times)) / times
+
+
 def main() -> None:
-    times = []
-    with tempfile.TemporaryDirectory() as folder:
-        for rounds in (200, 2000):
-            scenario = load_scenario(chain(20, rounds=rounds))
-            bag = record(Path(folder, str(rounds)), scenario, play(scenario).log)
-            summary = analyze(bag).summary()
-            assert summary["accused"] == ["robot_20"] and not any(
-                summary["unverifiable_rounds"].values()
-            )
-            # In turns, so that both meet the same drift of the machine's speed.
-            works = (lambda b=bag: analyze(b).summary(), lambda b=bag: decode(b))
-            turns = np.array([[best(work, 1) for work in works] for _ in range(3)])
-            ours, theirs = np.median(turns, axis=0)
-            print(f"{summary['messages']:,} messages: {ours:.2f} s, and {theirs:.2f} s to decode")
-            target("the one over the other", np.median(turns[:, 0] / turns[:, 1]), most=3)
-            times.append(ours)
-        target("cost of ten times the length", times[1] / times[0], most=12)
-        filmed = with_camera(bag, Path(folder, "camera"))
-        target(
-            "cost of adding 400 MB of images",
-            best(lambda: analyze(filmed).summary(), 3) / ours,
-            most=1.5,
-        )
+    with tempfile.TemporaryDirectory() as name:
+        short, long = recorded(Path(name), 200), recorded(Path(name), 2000)
+        filmed = with_camera(long, Path(name, "camera"))
+        # In turns and for equally long, so that all meet the same drift of the machine's speed.
+        turns = [
+            (analysed(short, 10), analysed(long), best(lambda: decode(long), 1), analysed(filmed))
+            for _ in range(3)
+        ]
+    brief, ours, theirs, with_images = np.mean(turns, axis=0)
+    print(f"the long one: {ours:.2f} s, and {theirs:.2f} s to decode")
+    target("the one over the other", ours / theirs, most=3)
+    target("cost of ten times the length", ours / brief, most=12)
+    target("cost of adding 400 MB of images", with_images / ours, most=1.5)
     finish()
 
 
