@@ -33,7 +33,7 @@ def bpmsr(capsys):
 
     def call(*words):
         status = main([str(word) for word in words])
-        return Result(status, *capsys.readouterr())
+        return Result.of(status, *capsys.readouterr())
 
     return call
 

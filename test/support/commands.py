@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 import time
@@ -24,6 +25,11 @@ class Result(NamedTuple):
     out: str
     err: str
 
+    @classmethod
+    def of(cls, status, out, err):
+        """Leave out the lines of progress, which a slow machine adds to any command."""
+        return cls(status, out, re.sub(r"(?m)^(round|run) \d+ of \d+\n", "", err))
+
     @property
     def json(self):
         assert self.status == 0, self.err
@@ -40,7 +46,7 @@ def call(*command, **options):
     done = subprocess.run(
         list(map(str, command)), capture_output=True, text=True, timeout=600, **options
     )
-    return Result(done.returncode, done.stdout, done.stderr)
+    return Result.of(done.returncode, done.stdout, done.stderr)
 
 
 def wait_for(condition, what, step=lambda: time.sleep(0.05)):
