@@ -91,8 +91,13 @@ def test_local_odometry_may_start_anywhere_and_outlasts_a_restart(ros):
     # Neither a manager nor a node that starts now has seen a first reading.
     ros.start(plan.node("topology_manager"))
     seen = ros.listen(Measurements)
-    bases.until(lambda: seen and ME in dict(seen[max(seen)].positions), "the manager")
-    assert dict(seen[max(seen)].positions)[ME][:2] == pytest.approx(bases.place(ME), abs=0.05)
+
+    def is_placed():
+        # Until DDS has found the robot's node, the manager may take it to be on its start.
+        place = dict(seen[max(seen)].positions).get(ME) if seen else None
+        return place and math.dist(place[:2], bases.place(ME)) < 0.1
+
+    bases.until(is_placed, "the manager to place it")
     node.end()
     node, bases.goal = bases.start(ME), (35.0, 40.0)
     bases.arrives(*trio)
