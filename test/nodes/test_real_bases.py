@@ -95,7 +95,7 @@ def test_local_odometry_may_start_anywhere_and_outlasts_a_restart(ros):
     def is_placed():
         # Until DDS has found the robot's node, the manager may take it to be on its start.
         place = dict(seen[max(seen)].positions).get(ME) if seen else None
-        return place and math.dist(place[:2], bases.place(ME)) < 0.1
+        return place and place[:2] == pytest.approx(bases.place(ME), abs=0.05)
 
     bases.until(is_placed, "the manager to place it")
     node.end()
