@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from bpmsr_ros.nodes.executables import TIED
+from bpmsr_ros.nodes.runtime import fast_dds
 from bpmsr_ros.nodes.runtime.environment import own_domain
 from bpmsr_ros.protocol import wire
 from support.commands import LIMIT, wait_for
@@ -56,8 +57,12 @@ class Client:
     def __init__(self, domain):
         self.env = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
         self.context = rclpy.Context()
-        rclpy.init(context=self.context, domain_id=domain)
-        self.node = rclpy.create_node("client", context=self.context)
+        # The client needs the same settings as our nodes, but they must not inherit them from it.
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in fast_dds.settings(os.environ).items():
+                patch.setenv(name, value)
+            rclpy.init(context=self.context, domain_id=domain)
+            self.node = rclpy.create_node("client", context=self.context)
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
         self._publishers = {}
@@ -130,8 +135,7 @@ class Client:
         return done.result()
 
     def close(self):
-        # We leave first. A killed peer may hold the lock of our shared-memory port, and Fast DDS
-        # crashes if it closes that port before it has noticed.
+        # We leave first: Fast DDS can crash as it closes shared memory that a killed peer holds.
         try:
             self._executor.shutdown()
             self.node.destroy_node()

@@ -3,6 +3,7 @@
 import contextlib
 import faulthandler
 import gc
+import os
 import signal
 import sys
 import threading
@@ -10,6 +11,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from bpmsr_ros.nodes.runtime import fast_dds
 from bpmsr_ros.nodes.runtime.environment import require_ros
 
 #: Seconds in which a publisher on this network is found.
@@ -21,6 +23,7 @@ _SHUTDOWN = 15.0
 def run_nodes(build: Callable[[list[Any]], None], ros_args: Sequence[str] | None = None) -> None:
     """Serve the nodes that ``build`` appends, until one is finished or a signal comes."""
     require_ros()
+    os.environ.update(fast_dds.settings(os.environ))
     # A crash inside DDS would otherwise leave no trace of where it came from.
     faulthandler.enable(sys.__stderr__ or 2)
     stopping = threading.Event()
