@@ -31,6 +31,8 @@ FLEETS := test/cli/test_run.py test/faults test/launching
 NODES := test/nodes
 HEAVY := test/analysis test/motion
 REST := $(addprefix --ignore ,$(FLEETS) $(NODES) $(HEAVY))
+# What they print is shown at the end, and their failures once more below that.
+LOGS := $(patsubst %,$(VENV)/%.log,nodes heavy rest)
 
 # These two halves need no DDS, and leave out the long property tests.
 QUICK := test/protocol test/topology test/simulation \
@@ -54,7 +56,7 @@ else
 		nice -n 19 $(PYTEST) $(REST) >$(VENV)/rest.log 2>&1 & others="$$others $$!"; \
 		trap 'kill $$others' INT TERM; $(PYTEST) $(FLEETS); failed=$$?; \
 		for other in $$others; do wait $$other || failed=1; done; \
-		cat $(VENV)/nodes.log $(VENV)/heavy.log $(VENV)/rest.log; exit $$failed
+		cat $(LOGS); grep -h -E '^(E  |FAILED|ERROR)' $(LOGS); exit $$failed
 endif
 
 test-quick: $(VENV)/.test

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -48,8 +49,12 @@ def recorded(folder: Path, rounds: int) -> Path:
     return bag
 
 
-def analysed(bag: Path, times: int = 1) -> float:
-    return sum(best(lambda: analyze(bag).summary(), 1) for _ in range(times)) / times
+def analyse(bag: Path) -> None:
+    analyze(bag).summary()
+
+
+def mean_time(work: Callable[[Path], None], bag: Path, times: int) -> float:
+    return sum(best(lambda: work(bag), 1) for _ in range(times)) / times
 
 
 def main() -> None:
@@ -57,13 +62,12 @@ def main() -> None:
         short, long = recorded(Path(name), 200), recorded(Path(name), 2000)
         filmed = with_camera(long, Path(name, "camera"))
         # In turns and for equally long, so that all meet the same drift of the machine's speed.
-        turns = [
-            (analysed(short, 10), analysed(long), best(lambda: decode(long), 1), analysed(filmed))
-            for _ in range(3)
-        ]
-    brief, ours, theirs, with_images = np.mean(turns, axis=0)
+        jobs = [(analyse, short, 10), (decode, short, 10), (analyse, long, 1), (decode, long, 1)]
+        turns = [[mean_time(*job) for job in [*jobs, (analyse, filmed, 1)]] for _ in range(3)]
+    brief, briefly_theirs, ours, theirs, with_images = np.mean(turns, axis=0)
     print(f"the long one: {ours:.2f} s, and {theirs:.2f} s to decode")
     target("the one over the other", ours / theirs, most=3)
+    target("the same for the short one", brief / briefly_theirs, most=3)
     target("cost of ten times the length", ours / brief, most=12)
     target("cost of adding 400 MB of images", with_images / ours, most=1.5)
     finish()

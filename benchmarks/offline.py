@@ -96,8 +96,8 @@ def against_the_paper(scenario: Scenario, graph: Graph) -> None:
     for (label, compiled), each in times.items():
         quick = statistics.median(each)
         what = f"{label}, {PATHS[compiled]}, {quick * 1e3:.2f} ms: times faster"
-        # The target is for the quickest way that is installed.
-        if compiled == max(PATHS):
+        # NumPy alone must meet the target on a fixed graph, and the quickest way on all of them.
+        if compiled == max(PATHS) or label == "a fixed graph":
             target(what, slow / quick, least=3000)
         else:
             print(f"       {what}: {slow / quick:.0f}")
