@@ -55,6 +55,7 @@ def test_a_node_does_without_shared_memory_and_type_lookup_and_talks_to_one_that
         {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"},
         {"FASTRTPS_DEFAULT_PROFILES_FILE": ""},
         {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811"},
+        {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811;localhost:11812"},
     ],
 )
 def test_the_settings_hold_beside_what_agrees_with_them(env):
@@ -69,6 +70,8 @@ def test_the_settings_hold_beside_what_agrees_with_them(env):
         {"FASTDDS_DEFAULT_PROFILES_FILE": "mine.xml"},
         {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"},
         {"ROS_DISCOVERY_SERVER": "TCPv4:[127.0.0.1]:42100"},
+        {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811;::1"},
+        {"FASTDDS_ENVIRONMENT_FILE": "mine.json"},
         {"ROS2_EASY_MODE": "127.0.0.1"},
     ],
 )

@@ -6,6 +6,7 @@ Its lookup of types, from version 3 on, can crash a process that joins a busy ne
 
 import contextlib
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -24,8 +25,10 @@ def settings(env: Mapping[str, str]) -> dict[str, str]:
         any(env.get(name, "") not in ("", value) for name, value in agreeing.items())
         or any(map(os.path.exists, _FILES))
         or env.get("ROS2_EASY_MODE")
-        # The address of a server on TCP or IPv6 is written in brackets.
-        or "[" in env.get("ROS_DISCOVERY_SERVER", "")
+        # What that file says overrides our variable, but not our profile, which needs UDPv4.
+        or env.get("FASTDDS_ENVIRONMENT_FILE")
+        # The address of a server on TCP is in brackets. One on IPv6 need not be, but has colons.
+        or re.search(r"\[|:[^;]*:", env.get("ROS_DISCOVERY_SERVER", ""))
     ):
         return {}
     return _UDP | {_OLD if _is_version_2() else _NEW: _PROFILE}
