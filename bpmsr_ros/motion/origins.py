@@ -4,6 +4,7 @@ A robot's first reading is its start. Only its own node is sure to have seen tha
 tells the others the origin that follows from it. They tell it back if the node restarts.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable
 
@@ -19,6 +20,8 @@ PATIENCE = 2.5
 _STEP = 0.25
 #: Metres within which a robot has not left its start, and as which a radian counts.
 _AT_START, _TURN = 0.1, 0.5
+#: What may outlast a reset: a heading from a compass, a height from a range finder, or both.
+_KEPT = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 1, 1]])
 
 Numbers = tuple[float, ...]
 
@@ -83,13 +86,13 @@ class Whereabouts:
         self._seen: dict[int, float] = {}
 
     def follow(self, place: int, pose: Floats, now: float, resets: Iterable[Floats | None]) -> None:
-        """Take a reading. ``resets`` are the poses that it would give if it had been reset."""
+        """Take a reading. ``resets`` are the poses that it would give if it were wholly reset."""
         gap, self._seen[place] = now - self._seen.get(place, now), now
-        if place not in self.poses:
-            return
-        drive, before = self._drive, self.poses[place]
-        if any(reset is not None and _apart(reset, pose) <= _AT_START for reset in resets):
-            follows = _apart(before, pose) <= _STEP * drive.max_speed
+        drive, before = self._drive, self.poses.setdefault(place, pose)
+        # This runs for every reading, and most are nowhere near.
+        near = [r for r in resets if r is not None and math.dist(r[:2], pose[:2]) <= _AT_START]
+        if _from_reset(pose, before, near) <= _AT_START:
+            follows = _apart(before, pose) <= _AT_START
         else:
             seconds = _STEP + (gap if 0 <= gap <= self._timeout else 0)
             way = float(lengths(linear(pose - before)))
@@ -109,36 +112,45 @@ def own_origin(
     memories: Collection[tuple[Numbers, Numbers]],
     liars: int,
     reach: float,
-    latest: Floats | None = None,
+    latest: Floats,
 ) -> Floats | None:
     """Return the origin of a node's first ``reading``, or None if there is no telling.
 
     ``memories`` are the origin and the last pose that each other robot has of this one. If it had
     left its start, the old origin holds, provided that F+1 vouch for it and that the odometry has
-    run on: it must put the robot within ``reach`` of where it was. So must the ``latest`` reading,
-    for the odometry may be reset while the node listens.
+    run on: the ``latest`` reading must put the robot within ``reach`` of where it was. Neither
+    reading may look like a reset, which can come before the node starts or while it listens.
     """
-    latest = reading if latest is None else latest
 
     def has_moved(origin: Floats) -> bool:
         """It may have left unseen, and then its odometry reads neither zero nor as at the start."""
         here = compose(origin, latest)
         return min(_apart(here, start), _apart(here, origin)) > _AT_START
 
-    away = [(o, pose) for o, pose in memories if has_left(start, pose) or has_moved(np.array(o))]
-    if not away:
-        return origin_at(start, reading)
-
     def fits(origin: Floats, pose: Floats) -> bool:
-        heres = [compose(origin, read) for read in (reading, latest)]
-        # Odometry that was reset reads zero again, or what it read at the start.
+        first, last = compose(origin, reading), compose(origin, latest)
+        # Odometry that was reset reads zero again, or what it read at the start. A planner may have
+        # driven on since the first reading, and the others have followed it.
         return all(
-            _apart(here, pose) <= min(reach, _apart(here, origin), _apart(here, start))
-            for here in heres
+            _apart(here, pose) <= min(limit, _from_reset(here, pose, (origin, start)))
+            for here, limit in ((first, reach + _apart(first, last)), (last, reach))
         )
 
-    fitting = Counter(origin for origin, pose in away if fits(np.array(origin), np.array(pose)))
-    return next((np.array(origin) for origin, count in fitting.items() if count > liars), None)
+    away = [(o, pose) for o, pose in memories if has_left(start, pose) or has_moved(np.array(o))]
+    fitting = Counter(o for o, pose in away or memories if fits(np.array(o), np.array(pose)))
+    vouched = next((np.array(o) for o, count in fitting.items() if count > liars), None)
+    if away or vouched is not None:
+        return vouched
+    was_reset = _apart(latest, np.zeros_like(latest)) <= _AT_START < _apart(latest, reading)
+    return origin_at(start, latest if was_reset else reading)
+
+
+def _from_reset(pose: Floats, before: Floats, resets: Collection[Floats]) -> float:
+    """Return how far ``pose`` is from any that a reset would give to a robot at ``before``."""
+    partial = [spot for r in resets for spot in np.where(_KEPT[:, : len(pose)], before, r)]
+    # One that changes nothing must not cast doubt on a robot that climbs or turns on its start.
+    spots = [*resets, *(spot for spot in partial if _apart(spot, before) > _AT_START)]
+    return min((_apart(pose, spot) for spot in spots), default=np.inf)
 
 
 def _apart(a: Floats, b: Floats) -> float:

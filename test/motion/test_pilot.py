@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from bpmsr_ros import load_scenario
-from bpmsr_ros.motion.kinematics import advance, compose, relative
+from bpmsr_ros.motion.kinematics import Drive, advance, compose, relative
 from bpmsr_ros.motion.lookout import Word
-from bpmsr_ros.motion.origins import origin_at, own_origin
+from bpmsr_ros.motion.origins import Whereabouts, origin_at, own_origin
 from bpmsr_ros.motion.readings import Reading
 from bpmsr_ros.scenario.driving import formation_neighbors, pilot_for
 from support.fleets import deep, small
@@ -219,7 +219,7 @@ class Watched:
             self.reads(0.1)
 
     def origin_of_a_new_node(self, reading):
-        return own_origin(self.start, reading, [self.lookout.memories()[4]] * 2, 1, 2.0)
+        return own_origin(self.start, reading, [self.lookout.memories()[4]] * 2, 1, 2.0, reading)
 
 
 @pytest.mark.parametrize("first", [(0, 0, 0), (26, 14, 1)], ids=str)
@@ -264,7 +264,7 @@ def test_a_base_whose_node_has_died_is_followed_off_its_start_in_long_steps(step
 
 
 @pytest.mark.parametrize("first", [(0, 0, 0), (26, 14, 1)], ids=str)
-@pytest.mark.parametrize("moved", [(0.6, 0, 0), (0, 0, 0.6)], ids=str)
+@pytest.mark.parametrize("moved", [(0.6, 0, 0), (0, 0, 0.6), (0.2, 0, 0), (0, 0, 0.45)], ids=str)
 def test_a_quick_reset_near_the_start_is_not_taken_for_a_long_step(moved, first):
     other = Watched(first)
     other.pose += moved
@@ -293,6 +293,71 @@ def test_odometry_must_still_run_on_when_a_restarted_node_has_done_listening(is_
     if is_reset:
         origins[ME] = robot.poses[ME]
     assert robot.run(3, told) == halt
+
+
+@pytest.mark.parametrize(
+    ("moved", "reset"),
+    [
+        ((0.3, 0, 0, 2), (0, 0, 0, 2)),
+        ((0, 0, 1, 2), (0, 0, 0, 2)),
+        ((1, 0, 3, 2), (0, 0, 3, 2)),
+        ((1, 0, 3), (0, 0, 3)),
+    ],
+    ids=str,
+)
+def test_a_reset_is_noticed_although_the_height_or_the_heading_outlasts_it(moved, reset):
+    moved, reset = np.array(moved, dtype=float), np.array(reset, dtype=float)
+    start = np.array([30, 40, 2.0, 1])[: len(moved)]
+    sure = Whereabouts(Drive(), 1.0)
+    pose = sure.poses[0] = compose(start, moved)
+    for now, reading in enumerate([moved, reset]):
+        sure.follow(0, compose(start, reading), now, [start])
+    assert sure.poses[0] == pytest.approx(pose)
+    memories = [(tuple(start), tuple(pose))] * 2
+    assert own_origin(start, reset, memories, 1, 2.0, reset) is None
+    assert own_origin(start, moved, memories, 1, 2.0, moved) == pytest.approx(start)
+
+
+@pytest.mark.parametrize("step", [(0, 0, 0, 0.3), (0, 0, 0.5, 0)], ids=["climbs", "turns"])
+def test_a_drone_that_stays_over_its_start_is_followed_and_finds_its_place(step):
+    start, rng = np.array([30, 40, 2.0, 1]), np.random.default_rng(0)
+    sure = Whereabouts(Drive(), 1.0)
+    for count in range(5):
+        reading = count * np.array(step) + rng.normal(0, 0.01, 4)
+        sure.follow(0, compose(start, reading), count / 2, [start])
+    memories = [(tuple(start), tuple(sure.poses[0]))] * 2
+    for first, latest in reading + rng.normal(0, 0.01, (20, 2, 4)):
+        assert own_origin(start, first, memories, 1, 2.0, latest) == pytest.approx(start)
+
+
+def test_a_reset_on_the_start_while_the_node_listens_leaves_it_on_its_start():
+    robot = Robot(odometry="local")
+    robot.goal = (30, 40)
+    robot.run(1)
+    assert robot.run(12, own(np.zeros_like)) is None
+    assert robot.pilot.lookout.pose == pytest.approx(robot.poses[ME])
+
+
+def test_a_reset_on_the_start_before_its_node_has_ever_run_is_not_remembered_as_a_drive():
+    robot = Robot(odometry="local")
+    robot.goal, start = (30, 40), robot.poses[4]
+    robot.run(11)
+    robot.run(60, lambda place, pose: pose * (place != 4))
+    memories, zero = [robot.pilot.lookout.memories()[4]] * 2, np.zeros(3)
+    assert own_origin(start, zero, memories, 1, 2.0, zero) == pytest.approx(start)
+
+
+def test_a_restart_does_not_forget_a_small_turn_on_the_start():
+    start, reading = np.array([30, 40, 2.0]), np.array([0, 0, 0.19])
+    memories = [(tuple(start), tuple(start + reading))] * 2
+    assert own_origin(start, reading, memories, 1, 2.0, reading) == pytest.approx(start)
+
+
+def test_a_planner_may_drive_on_while_a_restarted_node_listens():
+    start, first, latest = np.array([[30, 40, 2.0], [5, 0, 0], [7.5, 0, 0]])
+    memories = [(tuple(start), tuple(compose(start, latest)))] * 2
+    assert own_origin(start, first, memories, 1, 2.2, latest) == pytest.approx(start)
+    assert own_origin(start, np.zeros(3), memories, 1, 2.2, latest) is None
 
 
 def test_a_robot_that_is_no_neighbour_may_be_absent():
@@ -348,7 +413,7 @@ def test_a_restarted_node_takes_back_its_origin_only_from_f_plus_one_neighbours(
     lie = ((50.0, 0.0, 0.0), (59.0, 0.0, 0.0))
 
     def taken(*memories, first=reading):
-        found = own_origin(start, first, memories, 1, 2.0)
+        found = own_origin(start, first, memories, 1, 2.0, first)
         return None if found is None else tuple(found)
 
     stayed = (-8.0, 2.0, 0.0), tuple(start)
