@@ -93,17 +93,9 @@ def main() -> None:
     packets = {}
     print("| Robots | Algorithm | `max_neighbors` | Packets | Bytes | By `doctor` |")
     for fleet in [*fleets, (24, "certified", 6), (24, "relayed", 6)]:
-        # Now and then Fast DDS crashes as a process joins a busy network.
-        for is_last in (False, True):
-            with tempfile.TemporaryDirectory() as folder:
-                os.chdir(folder)
-                try:
-                    packets[fleet] = measure(*fleet)
-                    break
-                except ChildProcessError as error:
-                    if is_last:
-                        raise
-                    print(f"retrying, since {error}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            packets[fleet] = measure(*fleet)
     whole, bounded = packets[24, "bp-msr", None], packets[24, "bp-msr", 6]
     target("24 robots: packets with the bound over those without", bounded / whole, most=1 / 3)
     each = (bounded / 20) / (packets[8, "bp-msr", 6] / 4)
