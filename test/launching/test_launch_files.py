@@ -22,6 +22,7 @@ from support.commands import (
     ROOT,
     call,
     processes_with,
+    retrying,
     robots,
     wait_for,
     write_scenario,
@@ -96,19 +97,18 @@ def test_the_default_is_the_papers_scenario_and_it_can_be_recorded(launch, bpmsr
 
 def test_a_moving_fleet_runs_in_shared_processes_with_keys(launch, bpmsr):
     bpmsr("keygen", "formation", "--out", "keys")
-    words = [
-        "scenario:=formation",
-        "processes:=2",
-        "keys:=keys",
-        "record:=true",
-        "out:=bag",
-        "set:=rounds=25",
-    ]
-    result = call(*launch, "fleet.launch.py", *words)
-    assert result.status == 0, result.out
+    words = ["scenario:=formation", "processes:=2", "keys:=keys", "record:=true", "set:=rounds=25"]
+    for speed in (0.5, 0.25, 0.1):
+        bag = f"bag_at_{speed}"
+        result = call(*launch, "fleet.launch.py", *words, f"speed:={speed}", f"out:={bag}")
+        assert result.status == 0, result.out
+        found = bpmsr("analyze", bag, "--keys", "keys", "--json").json
+        if found["on_time"] >= 0.99:
+            break
+        retrying(f"more slowly, after {found['on_time']:.0%} was on time at a speed of {speed}")
     assert " of 11 robots in place; out of place: " in result.out
-    found = bpmsr("analyze", "bag", "--keys", "keys", "--json").json
-    assert found["min_clearance"] > 0 and max(found["formation_error"].values()) < 2
+    # The reference is still moving, and the simulator's followers are 0.81 m behind it too.
+    assert found["min_clearance"] > 0 and max(found["formation_error"].values()) < 1
 
 
 @pytest.mark.parametrize(
