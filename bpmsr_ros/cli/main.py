@@ -79,6 +79,14 @@ def _execute(arguments: argparse.Namespace) -> None:
         arguments.execute(arguments)
 
 
+def _open_closed_streams() -> None:
+    """A script may close an output that it does not want, as with ``>&-``."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+            os.set_inheritable(getattr(sys, name).fileno(), True)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
@@ -86,6 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # fifth of a short command's time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        _open_closed_streams()
     log, notices = logging.getLogger("bpmsr_ros"), _Notices()
     log.addHandler(notices)
     try:

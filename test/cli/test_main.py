@@ -80,3 +80,11 @@ def test_simulate_imports_nothing_heavy():
     assert not [
         name for name in ("scipy", "matplotlib", "networkx", "rosbags", "rclpy") if name in imported
     ]
+
+
+@pytest.mark.parametrize("closed", [">&-", "2>&-"])
+def test_a_closed_output_is_no_error_and_leaves_the_other_as_it_is(closed):
+    words = *BPMSR, "simulate", "paper_comparison", "--json"
+    result, usual = call("sh", "-c", f'"$@" {closed}', "sh", *words), call(*words)
+    assert usual.out and usual.err
+    assert result == (usual._replace(out="") if closed == ">&-" else usual._replace(err=""))

@@ -1,7 +1,7 @@
 """A second DDS participant for a node with very many subscriptions.
 
 Fast DDS offers each message that arrives to every subscription of its participant, and drops what
-comes while 512 messages wait. Spreading them over several participants eases both.
+comes while its queue is full. Spreading them over several participants eases both.
 """
 
 import contextlib
